@@ -1,0 +1,1 @@
+"""Model files, formulas and data tables."""
