@@ -1,0 +1,18 @@
+# Each target does its own set-up. PYTHON=/path/to/python chooses the interpreter where SLEPc does not.
+.PHONY: demo test lint clean
+
+demo:
+	@scripts/environment.sh main
+	@mkdir -p build
+	.venv/bin/spectra example measles > build/measles.toml
+	.venv/bin/spectra analyse build/measles.toml
+
+test:
+	@scripts/test.sh
+
+lint:
+	@scripts/environment.sh newest
+	@scripts/lint.sh
+
+clean:
+	rm -rf .venv .venv-newest build dist *.egg-info .hypothesis .*_cache
