@@ -1,5 +1,8 @@
 """The two ways in which a call can fail, and the warning for doubtful input."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class ModelError(ValueError):
     """Bad input. The message names the cause and the mend; the command exits with 2."""
@@ -11,3 +14,14 @@ class ConvergenceError(RuntimeError):
 
 class ModelWarning(UserWarning):
     """Input that is usable, but probably not what was meant."""
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put the file or the key in front of the message of any ModelError."""
+    try:
+        yield
+    except ModelError as error:
+        if place:
+            error.args = (f"{place}: {error}",)
+        raise

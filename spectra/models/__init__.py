@@ -1,0 +1,1 @@
+"""The general system, and one short file for each paper: equations, closed forms and theorems."""

@@ -1,0 +1,36 @@
+"""The families by name, and loading one from a file."""
+
+from os import PathLike
+from pathlib import Path
+
+from spectra.errors import ModelError, naming
+from spectra.inputs.model_file import read_document
+from spectra.inputs.suggestions import nearest, require_known
+from spectra.models.model import Model
+from spectra.models.sir import SIR
+from spectra.models.sirs_infection_age import SIRSInfectionAge
+from spectra.models.sis_infection_age import SISInfectionAge
+from spectra.models.sis_vertical import SISVertical
+from spectra.models.system import System
+
+FAMILIES: dict[str, type[Model]] = {
+    family.kind: family for family in (SIR, SISVertical, SISInfectionAge, SIRSInfectionAge, System)
+}
+
+
+def load(path: str | PathLike[str]) -> Model:
+    """Read a model file. Paths inside it are relative to the file."""
+    source = Path(path)
+    document = read_document(source)
+    with naming(source):
+        kind = document.pop("model", None)
+        if not isinstance(kind, str) or kind not in FAMILIES:
+            found = "`model` is missing" if kind is None else f"model = {kind!r} is not known"
+            raise ModelError(f"{found}.{nearest(kind, FAMILIES)} The models are: {', '.join(FAMILIES)}.")
+        family = FAMILIES[kind]
+        for key in document.keys() & family._keys.keys():
+            raise ModelError(f"{key} belongs under [parameters].")
+        require_known(document, ["max_age", "parameters", *family._sections], f"a model file for {kind}")
+    model = family.__new__(family)
+    model._open(document, source)
+    return model

@@ -1,0 +1,179 @@
+"""From equations as people type them to `Equations`, with errors that say how to mend them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from spectra.errors import ModelError, naming
+from spectra.inputs.calculus import marks_are_linear, routes_in
+from spectra.inputs.expression import ONE, Expr, number, unknown
+from spectra.inputs.formula import canonical, require_usable_name
+from spectra.inputs.groups import Groups
+from spectra.inputs.parameters import Parameters
+from spectra.inputs.suggestions import nearest, require_known
+from spectra.inputs.values import is_number, numbers
+from spectra.models.equations import Equations, Term, density
+from spectra.models.integrals import split_integral
+
+MOST_NAMES = 200
+
+
+def compile_equations(
+    parameters: Parameters,
+    groups: Groups | None,
+    *,
+    infected: Sequence[str],
+    densities: Mapping[str, object],
+    integrals: Mapping[str, object] | None = None,
+    scalars: Mapping[str, object] | None = None,
+    weight: Expr = ONE,
+) -> Equations:
+    densities, integrals, scalars = (_named(table or {}) for table in (densities, integrals, scalars))
+    infected = [canonical(name) for name in infected]
+    _require_distinct([*densities, *integrals, *scalars])
+    if not densities:
+        raise ModelError("[densities] needs at least one equation.")
+    for name in infected:
+        if name not in densities and name not in scalars:
+            mend = nearest(name, [*densities, *scalars])
+            raise ModelError(f"infected: '{name}' is not a density or a scalar.{mend}")
+    scope = _Scope(parameters, list(densities), list(scalars), integrals)
+
+    def read(section: str, table: Mapping[str, object], key: str) -> dict[str, Expr]:
+        keys = ["birth", "change"] if section == "densities" else ["change"]
+        found = {}
+        for name, entry in table.items():
+            if not isinstance(entry, Mapping):
+                raise ModelError(f"{section}.{name} must be a table with {' and '.join(keys)}.")
+            require_known(entry, keys, f"{section}.{name}")
+            with naming(f"{section}.{name}.{key}"):
+                if key not in entry:
+                    raise ModelError("it is missing. Write 0 if there is none.")
+                found[name] = scope.read(entry[key])
+                _check_marks(found[name], name, infected)
+                _check_ages(found[name], section, key, list(densities))
+        return found
+
+    changes, births = read("densities", densities, "change"), read("densities", densities, "birth")
+    rates = read("scalars", scalars, "change")
+    for name in integrals:
+        if name not in scope.integrals:
+            raise ModelError(f"integrals.{name}: nothing uses it. Check the spelling, or remove it.")
+    equations = Equations(
+        parameters.max_age,
+        changes,
+        births,
+        rates,
+        tuple(scope.terms),
+        scope.integrals,
+        frozenset(infected),
+        weight=weight,
+    )
+    if not equations.routes:
+        raise ModelError("no term is marked as new infections. Wrap it, as in new(force * S).")
+    if not equations.fields:
+        raise ModelError("infection must pass between ages. Define the force of infection under [integrals].")
+    return replace(equations, mixed=_mixed_terms(equations, groups)) if groups else equations
+
+
+class _Scope(Mapping[str, Expr]):
+    """The unknowns by name. An integral is split when it is first used, so its terms come in order."""
+
+    def __init__(
+        self, parameters: Parameters, densities: list[str], scalars: list[str], texts: Mapping[str, object]
+    ) -> None:
+        self._parameters, self._texts = parameters, texts
+        self._states = {name: density(name) for name in densities} | {name: unknown(name) for name in scalars}
+        self._open: list[str] = []
+        self.integrals: dict[str, Expr] = {}
+        self.terms: list[Term] = []
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._states, *self._texts])
+
+    def __len__(self) -> int:
+        return len(self._states) + len(self._texts)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._states or name in self._texts
+
+    def __getitem__(self, name: str) -> Expr:
+        if name in self._states:
+            return self._states[name]
+        if name in self._open:
+            raise ModelError(f"the integrals go in a circle: {' -> '.join([*self._open, name])}.")
+        if name not in self.integrals:
+            self._open.append(name)
+            with naming(f"integrals.{name}"):
+                integrand = self.read(self._texts[name])
+                if routes_in(integrand):
+                    raise ModelError("new(...) belongs in the equation of an infected class.")
+                self.integrals[name], terms = split_integral(name, integrand)
+            self.terms += terms
+            self._open.pop()
+        return self.integrals[name]
+
+    def read(self, value: object) -> Expr:
+        if is_number(value):
+            return number(float(numbers(value, "the value")))
+        if not isinstance(value, str):
+            raise ModelError("it must be a number or a formula in quotes. Name tables under [parameters].")
+        return self._parameters.formula(value, self)
+
+
+def _named(table: Mapping[str, object]) -> dict[str, object]:
+    for name in table:
+        require_usable_name(name)
+    return {canonical(name): value for name, value in table.items()}
+
+
+def _require_distinct(names: list[str]) -> None:
+    if len(names) > MOST_NAMES:
+        raise ModelError(f"there are {len(names)} equations and integrals, and the limit is {MOST_NAMES}.")
+    for name in names:
+        if names.count(name) > 1:
+            raise ModelError(f"'{name}' is defined twice. Give each unknown its own name.")
+
+
+def _check_marks(formula: Expr, name: str, infected: Sequence[str]) -> None:
+    if routes_in(formula) and name not in infected:
+        raise ModelError(
+            f"new(...) marks arrivals in an infected class, and {name} is not in `infected`. "
+            f"Add {name} there, or write the term without new."
+        )
+    if not marks_are_linear(formula):
+        raise ModelError(
+            "new(...) must wrap a whole term, and cannot stand inside a function or another new."
+        )
+
+
+def _check_ages(formula: Expr, section: str, key: str, densities: list[str]) -> None:
+    for node in formula.walk():
+        if node.op == "unknown" and node.args and node != density(node.data):
+            name = node.data.partition("#")[0]
+            raise ModelError(f"{name} stands at another age than a. Write {name}, or define an integral.")
+    if formula.ages - {"a"}:
+        raise ModelError("it depends on b or c. Only an integral, under [integrals], can use another age.")
+    if key == "change" and section == "densities":
+        return
+    for name in formula.unknowns.intersection(densities):
+        raise ModelError(
+            f'{name} has an age. Define an integral such as all_{name} = "{name}(b)", and use that.'
+        )
+    if section == "scalars" and formula.ages:
+        raise ModelError("a scalar has no age, but its change depends on a. Integrate over age first.")
+
+
+def _mixed_terms(equations: Equations, groups: Groups) -> frozenset[str]:
+    """By default the forces of infection mix: the integrals inside `new` in a change."""
+    if groups.mixes is not None:
+        require_known(groups.mixes, list(equations.integrals), "groups.mixes: [integrals]")
+        return frozenset().union(*(equations.integrals[name].unknowns for name in groups.mixes))
+    inside = equations.used_by_new_infections(births=False)
+    if not inside or not inside <= equations.vanishing:
+        raise ModelError(
+            "groups: it is not clear which integral is the force of infection. Write the whole force as one "
+            'integral, as in force = "beta * I(b) / N", or name those that mix in mixes = ["force"].'
+        )
+    return inside

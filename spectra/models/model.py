@@ -1,0 +1,177 @@
+"""What all models share: parameters, groups, and the hooks that a family fills in."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from spectra.errors import ModelError, naming
+from spectra.inputs.coefficient import Coefficient
+from spectra.inputs.formula import canonical
+from spectra.inputs.groups import Groups, read_groups
+from spectra.inputs.parameters import Parameters
+from spectra.inputs.suggestions import nearest
+from spectra.inputs.values import is_number
+from spectra.models.equations import Equations
+from spectra.models.theory import ClosedForm, Findings, Theorem
+
+
+class Model:
+    """An immutable model. Its keyword arguments are those of `[parameters]` in a model file."""
+
+    kind: ClassVar[str]
+    _title: ClassVar[str]
+    _keys: ClassVar[dict[str, str]] = {}  # each rate of the family, and the ages that it may vary with
+    _sections: ClassVar[tuple[str, ...]] = ()  # what a file may hold besides max_age and [parameters]
+    _default_max_age: ClassVar[float | None] = None
+    _r0_route: ClassVar[str | None] = None  # a route whose number the paper calls R0
+    _discrete: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        *,
+        max_age: float | None = None,
+        groups: Mapping[str, object] | None = None,
+        **parameters: object,
+    ) -> None:
+        self._open({"max_age": max_age, "groups": groups, "parameters": parameters}, None)
+
+    @property
+    def max_age(self) -> float:
+        return self._parameters.max_age
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters that are single numbers."""
+        numeric = self._parameters.numeric()
+        return {name: value for name, value in numeric.items() if name in self._document["parameters"]}
+
+    def with_values(self, /, **values: object) -> Self:
+        """A copy with other values for some parameters, or for `max_age`."""
+        known = [*self._document["parameters"], *self._keys, "max_age"]
+        with naming(self._source):
+            for name in values:
+                if name not in known:
+                    mend = nearest(name, known) or f" The parameters are: {', '.join(dict.fromkeys(known))}."
+                    raise ModelError(f"there is no parameter '{name}'.{mend}")
+        max_age = values.pop("max_age", self._document.get("max_age"))
+        changed = copy.copy(self)
+        changed._document = {
+            **self._document,
+            "max_age": max_age,
+            "parameters": {**self._document["parameters"], **values},
+        }
+        changed._build(self._parameters)
+        return changed
+
+    def __repr__(self) -> str:
+        values = "".join(f", {name}={value:g}" for name, value in self.parameters.items())
+        return f"{type(self).__name__}(max_age={self.max_age:g}{values})"
+
+    # A family fills in these.
+
+    def _derived(self, given: Mapping[str, object]) -> dict[str, object]:
+        """Definitions that the family adds to those given: defaults, and formulas in the other keys."""
+        return {}
+
+    def _state_equations(self) -> Equations:
+        raise NotImplementedError
+
+    def _closed_forms(self) -> list[ClosedForm]:
+        return []
+
+    def _theorems(self, findings: Findings) -> list[Theorem]:
+        return []
+
+    def _remarks(self) -> list[str]:
+        """Sentences for the report, such as a factor by which a rate was scaled."""
+        return []
+
+    def _has_continuum(self) -> bool:
+        """Whether the endemic states form a continuum, so that there is no list of them to search for."""
+        return False
+
+    # The rest is shared.
+
+    def _coefficient(self, name: str) -> Coefficient:
+        return Coefficient(self._parameters[name], self._keys.get(name, "a"), self.max_age)
+
+    def _open(self, document: Mapping[str, Any], source: Path | None) -> None:
+        self._document = {key: value for key, value in document.items() if value is not None}
+        self._document.setdefault("parameters", {})
+        self._source = source
+        self._folder = source.resolve().parent if source else Path.cwd()
+        self._groups: Groups | None = None
+        with naming(source):
+            if not isinstance(self._document["parameters"], Mapping):
+                raise ModelError("parameters must be a table, headed [parameters].")
+            if "groups" in self._document:
+                if "groups" not in self._sections:
+                    raise ModelError(f"groups are for the models sir and system, not for {self.kind}.")
+                self._groups = read_groups(self._document["groups"], self._folder)
+        self._build(None)
+
+    def _build(self, earlier: Parameters | None) -> None:
+        given = self._document["parameters"]
+        with naming(self._source):
+            derived = self._derived(given)
+            for name in derived.keys() & given.keys():
+                raise ModelError(
+                    f"parameters.{name}: {self.kind} works this out itself. Remove or rename it."
+                )
+            self._parameters = Parameters(
+                {**given, **derived},
+                self._read_max_age(),
+                self._folder,
+                self._groups,
+                second_age="c" if "ac" in self._keys.values() else "b",
+                lists=self._discrete,
+                earlier=earlier,
+            )
+            self._check_keys()
+            self._compile()
+            # A change of values may leave a helper idle. Only in a first statement is that a likely typo.
+            if earlier is None:
+                self._require_all_used()
+
+    def _compile(self) -> None:
+        self._equations = self._state_equations()
+
+    def _read_max_age(self) -> float:
+        max_age = self._document.get("max_age")
+        max_age = self._default_max_age if max_age is None else max_age
+        if max_age is None:
+            misplaced = "max_age" in self._document["parameters"]
+            raise ModelError(
+                "max_age is missing. " + ("Put it above [parameters]." if misplaced else "It may be inf.")
+            )
+        if not is_number(max_age) or not (1e-9 <= max_age <= 1e9 or max_age == math.inf):
+            raise ModelError(f"max_age must be a number from 1e-9 to 1e9, or inf, not {max_age!r}.")
+        if "max_age" in self._document["parameters"]:
+            raise ModelError("max_age belongs above [parameters], not in it.")
+        return float(max_age)
+
+    def _optional_keys(self) -> tuple[str, ...]:
+        return ()
+
+    def _check_keys(self) -> None:
+        for name in self._keys:
+            if name not in self._parameters and name not in self._optional_keys():
+                typed = nearest(name, set(self._document["parameters"]) - set(self._keys))
+                mend = typed.replace("Did you mean", "Is it misspelt as") or " Add it under [parameters]."
+                raise ModelError(f"the model {self.kind} needs the parameter '{name}'.{mend}")
+        for name in self._keys:
+            if name in self._parameters and not self._discrete:
+                coefficient = self._coefficient(name)
+                with naming(f"parameters.{name}"):
+                    coefficient.require_non_negative()
+
+    def _require_all_used(self) -> None:
+        used = self._parameters.used
+        for name in self._document["parameters"]:
+            if canonical(name) not in used:
+                mend = nearest(name, used | set(self._keys)) or " Check the spelling, or remove it."
+                raise ModelError(f"parameters.{name}: nothing uses it.{mend}")

@@ -1,0 +1,61 @@
+"""The user's own equations."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from spectra.errors import ModelError, naming
+from spectra.inputs.coefficient import Coefficient
+from spectra.inputs.formula import canonical, plain_factors_in
+from spectra.inputs.groups import list_of_names
+from spectra.models.compiler import compile_equations
+from spectra.models.equations import Equations
+from spectra.models.model import Model
+
+
+class System(Model):
+    """Densities u with (d/dt + d/da) u = change and u(0) = birth, scalars v with v' = change, and integrals.
+
+    The arguments are the tables of a model file. Parameters may also be given as keywords.
+    """
+
+    kind = "system"
+    _title = "Your own equations"
+    _sections = ("infected", "integrals", "densities", "scalars", "groups")
+
+    def __init__(
+        self,
+        *,
+        max_age: float,
+        infected: Sequence[str],
+        densities: Mapping[str, Mapping[str, float | str]],
+        integrals: Mapping[str, str] | None = None,
+        scalars: Mapping[str, Mapping[str, float | str]] | None = None,
+        parameters: Mapping[str, object] | None = None,
+        groups: Mapping[str, object] | None = None,
+        **more_parameters: object,
+    ) -> None:
+        equations = {"infected": infected, "densities": densities, "integrals": integrals, "scalars": scalars}
+        named = {**(parameters or {}), **more_parameters}
+        self._open({"max_age": max_age, "groups": groups, "parameters": named, **equations}, None)
+
+    def _state_equations(self) -> Equations:
+        tables = {key: self._document.get(key, {}) for key in ("densities", "integrals", "scalars")}
+        for key, table in tables.items():
+            if not isinstance(table, Mapping):
+                raise ModelError(f"{key} must be a table, headed [{key}].")
+            for name in table:
+                if canonical(str(name)) in self._parameters:
+                    raise ModelError(f"'{name}' is both a parameter and under [{key}]. Rename one of them.")
+        infected = list_of_names(self._document.get("infected"), "infected")
+        equations = compile_equations(self._parameters, self._groups, infected=infected, **tables)
+        self._check_rates(tables)
+        return equations
+
+    def _check_rates(self, tables: Mapping[str, Mapping[str, Any]]) -> None:
+        """A parameter that is a term or a factor of an equation is a rate. One inside exp(...) need not be."""
+        entries = [*tables["densities"].values(), *tables["scalars"].values(), tables["integrals"]]
+        texts = [text for entry in entries for text in entry.values() if isinstance(text, str)]
+        for name in sorted(set().union(*map(plain_factors_in, texts))):
+            if name in self._parameters:
+                with naming(f"parameters.{name}"):
+                    Coefficient(self._parameters[name], "ab", self.max_age).require_non_negative()
