@@ -8,5 +8,5 @@ status=0
 $bin/ruff check . || status=1
 $bin/ruff format --check . || status=1
 $bin/mypy || status=1
-$bin/lint-imports || status=1
+$bin/lint-imports --no-logo || status=1
 exit $status
