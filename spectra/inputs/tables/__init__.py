@@ -1,48 +1,15 @@
-"""Data files as step functions of age."""
+"""Data files as step functions of age. docs/data-files.md is the manual.
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+One reader lies beneath every kind of table:
 
-import numpy as np
+    delimited, workbook, arrays   a source becomes a Grid of text cells
+    layout, headings              the Grid becomes a Frame of named columns and data rows
+    selection, columns            `where`, `column` and the headings pick from the Frame
+    numbers, labels, bands        the cells that were picked become numbers and age bands
+    contacts, counts, life, rates each kind gives the numbers their meaning
+"""
 
-from spectra.errors import ModelError
-from spectra.inputs.text import read_text
+from spectra.inputs.tables.groups import read_group_values
+from spectra.inputs.tables.reader import KINDS, Table, read_table
 
-KINDS = ("contact_matrix", "counts", "life_table", "rates")
-
-
-@dataclass(frozen=True)
-class Table:
-    breaks: np.ndarray
-    values: np.ndarray
-    reading: str
-    warnings: tuple[str, ...] = ()
-
-
-def read_table(
-    spec: Mapping[str, Any],
-    folder: Path,
-    max_age: float,
-    population: Callable[[np.ndarray], np.ndarray] | None = None,
-) -> Table:
-    kind = next(key for key in KINDS if key in spec)
-    path = folder / spec[kind]
-    rows = [line.split(",") for line in read_text(path).split()]
-    if kind == "contact_matrix":
-        values = np.array(rows, dtype=float)
-        starts = spec["band_width"] * np.arange(len(values))
-    elif kind == "counts":
-        rows = [[age.rstrip("+"), count] for age, count in rows if age[0].isdigit()]
-        starts, values = np.array(rows, dtype=float).T
-    else:
-        raise ModelError(f"{kind} cannot be read yet")
-    breaks = np.append(starts, max_age).astype(float)
-    return Table(breaks, values / np.diff(breaks), f"{path.name}: {len(starts)} bands")
-
-
-def read_group_values(
-    source: str | Path, folder: Path, names: Sequence[str], options: Mapping[str, object]
-) -> np.ndarray:
-    return np.array(read_text(folder / source).split(), dtype=float)
+__all__ = ["KINDS", "Table", "read_group_values", "read_table"]
