@@ -9,12 +9,14 @@ from spectra.inputs.suggestions import nearest, require_known
 from spectra.models.model import Model
 from spectra.models.sir import SIR
 from spectra.models.sirs_infection_age import SIRSInfectionAge
+from spectra.models.sis_discrete import SISDiscrete
 from spectra.models.sis_infection_age import SISInfectionAge
 from spectra.models.sis_vertical import SISVertical
 from spectra.models.system import System
 
 FAMILIES: dict[str, type[Model]] = {
-    family.kind: family for family in (SIR, SISVertical, SISInfectionAge, SIRSInfectionAge, System)
+    family.kind: family
+    for family in (SIR, SISVertical, SISInfectionAge, SIRSInfectionAge, SISDiscrete, System)
 }
 
 

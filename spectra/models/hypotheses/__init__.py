@@ -1,0 +1,1 @@
+"""Checks of what the papers' theorems assume. What cannot be confirmed does not hold."""
