@@ -52,7 +52,7 @@ class Leslie:
 
     @property
     def period(self) -> int:
-        """The number of eigenvalues of modulus rho. Above 1, the fertile part of the matrix is imprimitive."""
+        """The number of eigenvalues of modulus rho. Above 1, the matrix is imprimitive."""
         return math.gcd(*(np.flatnonzero(self.fertility) + 1).tolist()) or 1
 
     @cached_property
@@ -76,7 +76,7 @@ class Leslie:
 
     @cached_property
     def limit(self) -> np.ndarray:
-        """N* of (8): the limit of N(t), of N(t) / t in the linear regime, or of N(t) / rho^t in the geometric."""
+        """N* of (8): the limit of N(t), or of N(t) / t or N(t) / rho^t where the population grows."""
         if self.regime == "settled":
             return self._settled()
         arriving = self._share_of_stable(self.immigration)
@@ -107,7 +107,7 @@ class Leslie:
         return np.exp(self._log_alive - math.log(self.rho) * np.arange(len(self.survival)))
 
     def _share_of_stable(self, people: np.ndarray) -> float:
-        """The coefficient of v0 in `people`, by the left eigenvector, which is zero past the fertile classes."""
+        """The coefficient of v0 in `people`, by the left eigenvector: the value of their future births."""
         value = np.zeros(len(people) + 1)
         for j in reversed(range(len(people))):
             value[j] = (self.fertility[j] + self.survival[j] * value[j + 1]) / self.rho
