@@ -60,6 +60,7 @@ def _from_table(
     options = read_options({key: spec[key] for key in spec if key != "rows"}, ("values", *_FILE_KEYS))
     groups = Names(names)
     with opened(source, folder, options) as frame:
+        frame = groups.without_totals(frame, 0)
         square = read_square(frame, groups) if rows is None and options.column is None else None
         matrix = (
             read_edges(frame, groups, rows, options.column) if square is None else sparse.csr_matrix(square)

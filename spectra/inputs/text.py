@@ -51,9 +51,13 @@ def decode(data: bytes, name: str) -> str:
         # The code pages agree on digits and separators, so a wrong one can garble only names.
         text = data.decode("cp1252", errors="replace")
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS programs end a file with Ctrl-Z
-    if _CONTROL_CHARACTER.search(text):
-        raise ModelError(f"{name} is not a text file; save it as UTF-8 text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if found := _CONTROL_CHARACTER.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise ModelError(
+            f"{name} is not a text file: line {line} has a control character; save it as plain text"
+        )
+    return text
 
 
 def _declared_encoding(data: bytes) -> str | None:

@@ -90,6 +90,12 @@ def test_long_form_without_telling_names_warns(read):
     assert "rows =" in read("contact_matrix", long_form("a,b,c")).warnings[0]
 
 
+def test_a_corner_that_names_the_contact_warns_but_does_not_transpose(read):
+    table = read("contact_matrix", "Age of contact" + LABELLED)
+    assert_allclose(table.values, PER_YEAR)
+    assert 'rows = "contact"' in table.warnings[0]
+
+
 def test_reciprocity(read):
     def people(breaks):
         assert_array_equal(breaks, [0, 10, 20])

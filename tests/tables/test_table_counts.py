@@ -55,6 +55,8 @@ def test_labels(read, labels):
         "sep=;\nAGE;PEOPLE\nyears;persons\n0-4;1.500,0\n5-9;2.500,0\n10+;4.000,0",
         "age\tn\n0-4\t1\u00a0500\n5-9\t2 500\n10+\t4 000",
         "  Age    Total\n  0-4   1500\n  5-9   2500\n  10+   4000",
+        "age, n\n0, 1500\n5, 2500\n10, 4000",
+        "Name,All ages,Age 0,Age 5,Age 10+\nPeru,8000,1500,2500,4000",
         "people,age,\n1500,0,\n2500,5,\n4000,10,\n",
         '"age" "n"\n"1" "0-4" 1500\n"2" "5-9" 2500\n"3" "10+" 4000',
         ",age,year,n\n0,0,2020,1500\n1,5,2020,2500\n2,10,2020,4000",
@@ -179,6 +181,12 @@ def test_bad_options(read, options, message):
 )
 def test_warnings(read, text, options, message):
     assert any(re.search(message, warning) for warning in read("counts", text, **options).warnings)
+
+
+@pytest.mark.parametrize("first", ["12%", "about 12", "1O", "5-Sep"])
+def test_a_damaged_first_value_is_not_taken_for_a_heading(read, first):
+    with pytest.raises(ModelError, match="line 1"):
+        read("counts", f"{first}\n2\n3", band_width=5)
 
 
 def test_band_numbers_are_not_taken_for_ages(read):

@@ -86,6 +86,7 @@ def test_bad_group_values(by_group, text, names, message):
     [
         (BARE, TOWNS, {}),
         ("Ayr,Bath,Cork\n" + BARE, TOWNS, {}),
+        ("Cork,Bath,Ayr,town,remark\n0,0.2,0.8,Ayr,x\n0,1,0,Bath,y\n0.7,0.3,0,Cork,z", TOWNS, {}),
         ("V1,V2,V3\n" + BARE, TOWNS, {}),
         (",Cork,Ayr,Bath\nBath,0,0,1\nAyr,0,0.8,0.2\nCork,0.7,0,0.3", TOWNS, {}),
         (",3,1,2\n2,0,0,1\n1,0,0.8,0.2\n3,0.7,0,0.3", NUMBERS, {}),

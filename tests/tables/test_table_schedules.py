@@ -91,6 +91,12 @@ def test_missing_rates_matter_only_below_max_age(read):
     assert_array_equal(read("life_table", text, column="Male", max_age=10).values, [0.2, 0.4])
 
 
+def test_a_centred_heading_does_not_name_the_table_beside_it(read):
+    text = ",,Males,,,Females\nage,mx,qx,age,mx,qx\n0,0.1,0.2,0,0.3,0.4\n10,0.1,0.2,10,0.3,0.4"
+    with pytest.raises(ModelError, match="no column"):
+        read("life_table", text, column="Males mx")
+
+
 def test_a_place_is_not_a_measure(read):
     table = read("life_table", "iso,age,qx\nMX,0,0.5\nMX,10,0.5")
     assert_allclose(table.values, math.log(2) / 10)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from spectra.errors import ModelError
-from spectra.inputs.tables.cells import is_number
+from spectra.inputs.tables.cells import is_number, is_total
 from spectra.inputs.tables.columns import (
     age_columns,
     could_be_ages,
@@ -14,6 +14,7 @@ from spectra.inputs.tables.frame import Frame
 from spectra.inputs.tables.grid import Row
 from spectra.inputs.tables.options import Options
 from spectra.inputs.tables.selection import repetition
+from spectra.inputs.tables.wording import listing
 
 
 def upright(frame: Frame, options: Options) -> Frame:
@@ -32,9 +33,10 @@ def upright(frame: Frame, options: Options) -> Frame:
     if bare_row:
         return replace(frame, headings=[()], rows=[Row(number, [cell], c) for c, cell in enumerate(cells)])
     # A heading that is not an age, between those that are, must be refused and not skipped.
-    span = [c for c in frame.columns if min(labels) <= c <= max(labels)]
-    for column in frame.columns:
-        if column > span[-1] and holds_numbers(frame, column):
-            frame.log.warnings.append(f"{frame.column_name(column)} is not an age, and was left out")
+    youngest, oldest = min(labels), max(labels)
+    span = [column for column in frame.columns if youngest <= column <= oldest]
+    beside = [c for c in frame.columns if c > oldest and holds_numbers(frame, c)]
+    if unknown := [frame.heading(c) for c in beside if not is_total(frame.heading(c))]:
+        frame.log.warnings.append(f"columns that are not headed by an age were left out: {listing(unknown)}")
     rows = [Row(number, [labels.get(c, frame.heading(c)), cells[c]], c) for c in span]
     return replace(frame, headings=[("age",), ()], rows=rows, spent=frozenset(), unpicked=[])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.inputs.tables.grid import Grid, Row, check_size, tidy
+from spectra.inputs.tables.grid import Grid, Row, check_size, check_width, tidy
 
 
 def split_array(source: Any) -> Grid:
@@ -39,6 +39,7 @@ def _values(source: Any) -> list[list[object]]:
         raise ModelError(f"it must be a list or a table of numbers, and its shape is {array.shape}")
     if any(isinstance(value, list | tuple | np.ndarray) for value in array.flat):
         raise ModelError("its rows differ in length")
+    check_width(array.size // len(array))
     return array.reshape(len(array), -1).tolist()
 
 

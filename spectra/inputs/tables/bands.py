@@ -112,7 +112,7 @@ def _agreed(labelled: Bands, given: Bands, options: Options) -> Bands:
     for index in np.flatnonzero(~np.isclose(labelled.starts, given.starts, rtol=1e-9, atol=0))[:1]:
         raise ModelError(
             f"its labels start band {index + 1} at age {labelled.starts[index]:g}, but {option} starts it at "
-            f"{given.starts[index]:g}; remove {option}, since the labels give the bands"
+            f"{given.starts[index]:g}; remove {option}, or remove the labels if they are not ages"
         )
     return replace(labelled, end=labelled.end if given.end is None else given.end, unconfirmed=False)
 

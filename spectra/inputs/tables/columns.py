@@ -14,7 +14,7 @@ from spectra.inputs.tables.wording import words
 
 _OLDEST = 150
 _AGE_WORDS = {"age", "ages", "agegroup", "agegrp", "ageband", "âge", "alter", "edad", "idade", "età"}
-_NOT_AGE_WORDS = {"specific", "rate", "by", "at", "per", "population", "mean", "median"}
+_NOT_AGE_WORDS = {"specific", "rate", "by", "at", "per", "population", "mean", "median", "all", "total"}
 _KEY_WORDS = {"year", "time", "period", "cohort", "code", "id", "index", "unnamed"}
 
 
@@ -26,7 +26,9 @@ def holds_numbers(frame: Frame, column: int) -> bool:
 
 def is_named_age(frame: Frame, column: int) -> bool:
     names = [set(words(name)) for name in frame.headings[column]]
-    return any(name == {"x"} or name & _AGE_WORDS and not name & _NOT_AGE_WORDS for name in names)
+    return heading_label(frame, column) is None and any(
+        name == {"x"} or name & _AGE_WORDS and not name & _NOT_AGE_WORDS for name in names
+    )
 
 
 def age_columns(frame: Frame, among: Sequence[int]) -> list[int]:

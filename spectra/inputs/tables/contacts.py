@@ -12,6 +12,7 @@ from spectra.inputs.tables.options import Options
 from spectra.inputs.tables.reciprocity import imbalance, make_reciprocal
 from spectra.inputs.tables.span import cover, density_edges, describe, require_birth
 from spectra.inputs.tables.wide import read_wide, with_numeric_headings
+from spectra.inputs.tables.wording import words
 
 Population = Callable[[np.ndarray], np.ndarray]  # from breaks to the number of people in each band
 
@@ -55,5 +56,10 @@ def _entries(frame: Frame, options: Options) -> tuple[np.ndarray, Bands | None]:
     entries, bands = read_wide(frame)
     if options.column is not None:
         raise ModelError("it is written as a square, so it has no column to pick; remove column")
+    corner = frame.heading(frame.columns[0])
+    if options.rows is None and {"contact", "age"} <= set(words(corner)) <= {"contact", "age", "group", "of"}:
+        frame.log.warnings.append(
+            f'"{corner}" suggests that its rows are contacts; if so, give rows = "contact"'
+        )
     frame.log.notes.append(f"rows are {options.rows or 'participant'}s")
     return entries.T if options.rows == "contact" else entries, bands

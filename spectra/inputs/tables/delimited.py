@@ -2,11 +2,11 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from spectra.errors import ModelError
 from spectra.inputs.tables.cells import is_number
-from spectra.inputs.tables.grid import Grid, Row, check_size, tidy
+from spectra.inputs.tables.grid import Grid, Row, check_size, check_width, tidy
 from spectra.inputs.tables.labels import parse_label
 
 _SEPARATORS = "\t;|, "
@@ -26,14 +26,15 @@ def split_text(text: str, decimal: str | None) -> Grid:
     check_size(text.count("\n"))
     separator = declared[1] if declared and declared[1] in _SEPARATORS else _separator(text, decimal)
     if separator == " ":
-        text = re.sub(r"[ \t]+", " ", text)
+        text = text.replace("\t", " ")
     elif separator == "," and '"' not in text and ("[" in text or "(" in text):
         text = _UNQUOTED_INTERVAL.sub(r'"\1"', text)
     check_size(text.count(separator) + text.count("\n"))
-    return Grid([row for row in _rows(text.split("\n"), separator) if any(row.cells)], separator)
+    return Grid([row for row in _rows(text, separator) if any(row.cells)], separator)
 
 
-def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    lines, clean = text.split("\n"), str.strip if text.isascii() else tidy
     ended = (line.strip() + "\n" if separator == " " else line + "\n" for line in lines)
     reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
     number = 1
@@ -42,7 +43,8 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
             # An unclosed quote swallows the rows after it. A heading over a few lines is legitimate.
             if reader.line_num > number and (cells[-1].endswith("\n\n") or reader.line_num > number + 5):
                 raise csv.Error
-            yield Row(number, [tidy(cell) for cell in cells])
+            check_width(len(cells))
+            yield Row(number, list(map(clean, cells)))
             number = reader.line_num + 1
     except csv.Error:
         raise ModelError(f"line {number} has a cell that does not end; close its quotation mark") from None
@@ -59,8 +61,8 @@ def _separator(text: str, decimal: str | None) -> str:
     def score(separator: str) -> int:
         if separator == _ONE_COLUMN:
             return sum(len(line) for line in map(tidy, sample) if is_number(line) and "," not in line) - 1
-        rows = (row.cells for line in sample for row in _rows([line], separator))
-        cells = (cell for row in rows if len(row) > 1 for cell in row)
+        rows = (row.cells for line in sample for row in _rows(line, separator))
+        cells = (cell for row in rows if len(row) > 1 for cell in row if not cell.endswith(","))
         return sum(len(cell) for cell in cells if is_number(cell) or parse_label(cell))
 
     best = max([*candidates, _ONE_COLUMN], key=score)

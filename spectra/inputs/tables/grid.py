@@ -6,6 +6,7 @@ from typing import NamedTuple
 from spectra.errors import ModelError
 
 MAX_CELLS = 10_000_000
+MAX_COLUMNS = 16_384  # as in Excel
 
 # Web pages and East Asian keyboards give other spaces, signs and digits. Full Unicode normalisation
 # would also turn a footnote mark into a digit of the number that it follows.
@@ -40,3 +41,10 @@ def spread(rows: list[Row]) -> list[Row]:
 def check_size(cells: int) -> None:
     if cells > MAX_CELLS:
         raise ModelError(f"it has more than {MAX_CELLS:,} cells, which is the limit; keep only what is used")
+
+
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise ModelError(
+            f"it has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; write it down the page"
+        )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.inputs.tables.cells import is_number, is_total
+from spectra.inputs.tables.cells import is_number
 from spectra.inputs.tables.columns import holds_numbers, value_columns
 from spectra.inputs.tables.frame import Frame
 from spectra.inputs.tables.grid import Row
@@ -73,6 +73,8 @@ def _label_column(frame: Frame, groups: Names, among: list[int]) -> int | None:
             return None if from_zero and frame.has_headings and not frame.headings[column] else column
         if column == 0 and sorted(frame.cells(0)) == sorted(groups.names):
             raise ModelError(f'{frame.column_name(0)} may name the groups; head it "group" if so, or move it')
+    if frame.headings[0] and 0 in among and not any(frame.cells(0)):
+        return 0  # to be refused, since the labels have been lost
     # Labels that name no group are refused: the rows under them may be in any order.
     return next((column for column in texts if len(set(frame.cells(column)) - {""}) > 1), None)
 
@@ -82,10 +84,6 @@ def _rows(frame: Frame, groups: Names, label: int | None) -> list[Row]:
         if len(frame.rows) != len(groups):
             raise ModelError(f"it has {len(frame.rows)} values, but the model has {len(groups)} groups")
         return frame.rows
-    rows = [
-        row
-        for row in frame.rows
-        if groups.find(row.cells[label]) is not None or not is_total(row.cells[label])
-    ]
+    rows = groups.without_totals(frame, label).rows
     order = groups.order([row.cells[label] for row in rows], lambda index: frame.place(rows[index], label))
     return [rows[index] for index in order]

@@ -1,5 +1,8 @@
 """The names of the columns, from the rows above the data."""
 
+from collections import Counter
+from itertools import groupby
+
 from spectra.errors import ModelError
 from spectra.inputs.tables.grid import Row
 from spectra.inputs.tables.labels import parse_label
@@ -14,7 +17,7 @@ def read_headings(above: list[Row], data: list[Row], shape: Shape, spaced: bool)
     for row in reversed(above[-1 if spaced else -_MOST_ROWS :]):
         if levels and row.number != above[-len(levels)].number - 1 or is_title(row, shape):
             break
-        cells = _spread(row.cells, shape.width) if levels else _lowest(row, data, shape, spaced)
+        cells = _spread(row.cells, levels[0]) if levels else _lowest(row, data, shape, spaced)
         if not cells:
             break
         levels.insert(0, cells + [""] * (shape.width - len(cells)))
@@ -43,9 +46,16 @@ def _lowest(row: Row, data: list[Row], shape: Shape, spaced: bool) -> list[str]:
     return row.cells if fits else []
 
 
-def _spread(cells: list[str], width: int) -> list[str]:
-    """An upper heading stands over every column up to the next one, as merged cells do."""
+def _spread(cells: list[str], below: list[str]) -> list[str]:
+    """An upper heading stands over the columns up to the next one, as merged cells do.
+
+    It never reaches into a table alongside, which begins after a blank column or where the headings
+    below start again. Otherwise a heading that is centred would name its neighbour's columns.
+    """
+    runs = Counter(name for name, _ in groupby(below))
+    opening = next((name for name in below if name and runs[name] > 1), None)
     spread = [""]
-    for column in range(width):
-        spread.append(cells[column] if column < len(cells) and cells[column] else spread[-1])
+    for cell, name, previous in zip(cells + [""] * len(below), below, ["", *below], strict=False):
+        is_border = name != previous and name in ("", opening)
+        spread.append(cell or ("" if is_border else spread[-1]))
     return spread[1:]

@@ -22,9 +22,9 @@ def is_market(path: Path) -> bool:
 def read_market(text: str, size: int) -> sparse.csr_matrix:
     """A real matrix, which must be `size` by `size`."""
     check_size(text.count("\n"))
-    banner, *rest = text.strip().split("\n")
-    layout, field, symmetry = _kind(banner)
-    numbered = [(n, line) for n, line in enumerate(rest, start=2) if line.strip() and line.lstrip()[0] != "%"]
+    layout, field, symmetry = _kind(text.lstrip().partition("\n")[0])
+    lines = enumerate(text.split("\n"), start=1)
+    numbered = [(n, line) for n, line in lines if line.strip() and line.lstrip()[0] != "%"]
     if not numbered:
         raise ModelError("it has no line that gives the size")
     shape = _numbers(numbered[:1], 3 if layout == "coordinate" else 2)[0]

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from spectra.errors import ModelError
-from spectra.inputs.tables.cells import plain_number
+from spectra.inputs.tables.cells import is_total, plain_number
 from spectra.inputs.tables.frame import Frame
 from spectra.inputs.tables.wording import fold, listing, quoted, suggestion
 
@@ -38,6 +39,12 @@ class Names:
         """Whether most of a column is names of groups."""
         sample = frame.sample(column)
         return 2 * sum(self.find(cell) is not None for cell in sample) > len(sample)
+
+    def without_totals(self, frame: Frame, column: int) -> Frame:
+        """The frame without a last row headed Total, unless that is the name of a group."""
+        label = frame.rows[-1].cells[column]
+        is_sum = len(frame.rows) > 1 and is_total(label) and self.find(label) is None
+        return replace(frame, rows=frame.rows[:-1]) if is_sum else frame
 
     def unknown(self, label: str, place: str) -> ModelError:
         mend = f"they are numbered 1 to {len(self)}" if self.are_numbers else suggestion(label, self.names)

@@ -51,6 +51,7 @@ def find_ages_and_values(frame: Frame, options: Options) -> tuple[list[int], lis
     numeric = [column for column in frame.columns if holds_numbers(frame, column)]
     if not ages and len(numeric) > 1:
         ages = [c for c in numeric[:-1] if c in others and could_be_ages(frame.cells(c))][:1]
+        frame.log.notes += [f"ages from {frame.column_name(age)}" for age in ages if frame.headings[age]]
     return ages, value_columns(frame, wanted, ages)
 
 

@@ -1,5 +1,6 @@
 """The shape that most rows of a grid have, and how a row departs from it."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -7,7 +8,10 @@ from enum import Enum, auto
 from spectra.errors import ModelError
 from spectra.inputs.tables.cells import is_missing, is_number, plain_number
 from spectra.inputs.tables.grid import Row, spread
-from spectra.inputs.tables.labels import is_band
+from spectra.inputs.tables.labels import is_band, is_date
+
+# Such as "12%" or "about 12", which at the top of a bare column would otherwise pass for its heading.
+_DAMAGED_NUMBER = re.compile(r"(?:[~<>] ?|(?:about|approx|ca?)\.? )?(?!(?:19|20)\d\d\b)[\d.,]+ ?\S{0,3}")
 
 
 class Role(Enum):
@@ -22,16 +26,19 @@ class Shape:
     figures: list[int]  # the columns that mostly hold numbers or ages
 
     def role(self, cells: list[str]) -> Role:
-        first, last = (cells[c] if c < len(cells) else "" for c in (self.figures[0], self.figures[-1]))
+        left, right = self.figures[0], self.figures[-1]
+        first, last = cells[left] if left < len(cells) else "", cells[right] if right < len(cells) else ""
         if is_number(first):
             return Role.DATA if last else Role.DOUBTFUL
         rest = [cells[column] for column in self.figures[1:] if column < len(cells)]
         if is_band(first):
-            if rest and sum(map(is_band, rest)) > len(rest) / 2:
+            if sum(map(is_band, rest)) > len(rest) / 2 and not (len(rest) == 1 and is_date(last)):
                 return Role.TEXT
             return Role.DATA if last else Role.DOUBTFUL
         if is_missing(first) and all(is_number(cell) or is_missing(cell) for cell in rest):
             return Role.DATA
+        if self.width == 1 and _DAMAGED_NUMBER.fullmatch(" ".join(cells)):
+            return Role.DOUBTFUL
         return Role.TEXT if _could_be_headings(cells) else Role.DOUBTFUL
 
 

@@ -24,7 +24,7 @@ def describe(starts: np.ndarray, end: float) -> str:
 def doubt_about_numbering(bands: Bands, max_age: float) -> str | None:
     """A message if the "ages" 0, 1, 2, ... are more likely to be the numbers of wider bands."""
     count = len(bands.starts)
-    if bands.unconfirmed and bands.numbered and count <= _MOST_NUMBERED_BANDS and max_age > 2 * count:
+    if bands.unconfirmed and bands.numbered and 1 < count <= _MOST_NUMBERED_BANDS and max_age > 2 * count:
         return (
             f"its labels {bands.starts[0]:g} to {bands.starts[-1]:g} may number the bands: as ages they "
             f"end far below max_age = {max_age:g}; "

@@ -21,6 +21,10 @@ def read_square(frame: Frame, groups: Names) -> np.ndarray | None:
         frame = frame.with_first_row_as_headings()
     columns = [column for column in frame.columns if any(frame.sample(column))]
     numeric = [column for column in columns if holds_numbers(frame, column)]
+    if len(numeric) == size > 2:  # any other column is text: the names of the groups, or remarks
+        texts = sorted(set(columns) - set(numeric), key=lambda column: not groups.fill(frame, column))
+        labels = [column for column in texts if column < numeric[0] or groups.fill(frame, column)]
+        columns = labels + numeric
     if len(frame.rows) != size or len(numeric) < size or len(columns) > size + 1:
         if len(numeric) > 3 and (
             not frame.has_headings or groups.find(frame.heading(numeric[-1])) is not None

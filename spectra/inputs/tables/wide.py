@@ -82,7 +82,7 @@ def _row_axis(frame: Frame, down: int, columns: list[int]) -> Axis:
 
 
 def _check_square(frame: Frame, columns: list[int], down: int | None) -> None:
-    count, rest = len(frame.rows), [c for c in frame.columns if c != down and c not in columns]
+    count, rest = len(frame.rows), sorted(set(frame.columns) - {down, *columns})
     for column in rest:
         cells = frame.cells(column)
         if holds_numbers(frame, column):

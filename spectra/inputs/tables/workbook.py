@@ -15,7 +15,7 @@ MAX_ROWS = 1_048_576  # Excel's own limit
 
 
 def split_workbook(data: bytes, sheet: str | int | None) -> Grid:
-    import openpyxl  # type: ignore[import-untyped, unused-ignore]
+    import openpyxl
 
     try:
         _check_unpacked_size(data)
