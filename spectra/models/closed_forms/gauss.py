@@ -9,9 +9,11 @@ _points, _weights = legendre.leggauss(ORDER)
 _to_series = np.linalg.inv(legendre.legvander(_points, ORDER - 1))
 
 NODES, WEIGHTS = (_points + 1) / 2, _weights / 2
-# From values at the nodes: the integral from 0 to each node, and the value at 1.
+# From values at the nodes: the integral from 0 to each node, and the values at 0 and 1.
 RUNNING = legendre.legvander(_points, ORDER) @ legendre.legint(_to_series, lbnd=-1) / 2
-AT_END = _to_series.sum(axis=0)
+AT_START, AT_END = legendre.legvander([-1, 1], ORDER - 1) @ _to_series
+# A layer thinner than this share of a panel lies outside its nodes, and only shows at the very end.
+BLIND = NODES[0]
 
 
 def roughness(values: np.ndarray) -> np.ndarray:

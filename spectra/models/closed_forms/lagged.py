@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from spectra.models.closed_forms.gauss import NODES, WEIGHTS, roughness
+from spectra.models.closed_forms.gauss import AT_END, AT_START, NODES, WEIGHTS, roughness
 from spectra.models.closed_forms.grid import TOLERANCE, NoValue
 
-MOST_PANELS = 200_000
+MOST_PANELS = 100_000
 # Gauss's rule has twice the order of the polynomial through its nodes, so this leaves only rounding.
 _SMOOTH = 1e-8
+# A point just inside each end shows the layers and jumps that lie outside the nodes.
+_POINTS = np.r_[1e-10, NODES, 1 - 1e-10]
 
 
 def along_lags(integrand: Callable[[np.ndarray, np.ndarray], np.ndarray], edges: np.ndarray) -> np.ndarray:
@@ -22,10 +24,12 @@ def along_lags(integrand: Callable[[np.ndarray, np.ndarray], np.ndarray], edges:
         widths = high - low
         if work > MOST_PANELS:
             raise NoValue
-        values = integrand(rows[:, None], low[:, None] + widths[:, None] * NODES)
+        values = integrand(rows[:, None], low[:, None] + widths[:, None] * _POINTS)
         if not np.isfinite(values).all():
             raise NoValue
-        means, rough = values @ WEIGHTS, roughness(values)
+        inside = values[:, 1:-1]
+        missed = np.abs(values[:, 0] - inside @ AT_START) + np.abs(values[:, -1] - inside @ AT_END)
+        means, rough = inside @ WEIGHTS, roughness(inside) + missed
         size = (totals + np.bincount(rows, widths * means, len(edges))).max()
         done = (rough <= _SMOOTH * means) | (rough * widths <= TOLERANCE * size)
         totals += np.bincount(rows[done], (widths * means)[done], len(edges))

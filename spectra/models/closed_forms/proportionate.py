@@ -15,7 +15,7 @@ class Proportionate:
 
     def __init__(self, f: Expr, g: Expr, recovery: Expr, population: Expr, max_age: float) -> None:
         self._f, self._g, self._recovery, self._population = f, g, recovery, population
-        self._settle = Quadrature([f, g, recovery, population], max_age, g).settle
+        self._settle = Quadrature([f, g, recovery, population], max_age, g, population).settle
         self.r0 = self._settle(partial(self._reproduction, level=0.0))
 
     def endemic_level(self) -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 from spectra.errors import ModelError
 from spectra.inputs.breaks import OLDEST, breaks_in, distinct, landmarks_in
 from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import ONE, Expr, at_ages
+from spectra.inputs.expression import ONE, Expr, add, at_ages
 from spectra.inputs.integration import horizon
 from spectra.models.closed_forms.grid import Grid, NoValue, Unresolved
 
@@ -21,21 +21,23 @@ Number = TypeVar("Number", float, complex)
 
 
 class Quadrature:
-    """For formulas in the given `rates`. If max_age is infinite, `envelope` says which ages matter."""
+    """For formulas in the given `rates`. If max_age is infinite, `envelopes` say which ages matter."""
 
-    def __init__(self, rates: Sequence[Expr], max_age: float, envelope: Expr) -> None:
+    def __init__(self, rates: Sequence[Expr], max_age: float, *envelopes: Expr) -> None:
         self._unbounded = bool(np.isinf(max_age))
-        end = horizon(lambda ages: Evaluator(a=ages)(envelope)) if self._unbounded else max_age
-        self.breaks = np.concatenate([breaks_in(rate, "a", max_age) for rate in rates])
-        self.peaks = np.concatenate([around_peaks(rate, max_age) for rate in rates])
-        self._edges = first_edges(np.r_[self.breaks, self.peaks], min(end, OLDEST))
+        end = (
+            max(filter(np.isfinite, map(_horizon, envelopes)), default=OLDEST) if self._unbounded else max_age
+        )
+        together = add(*rates)
+        self.breaks, self.peaks = breaks_in(together, "a", max_age), around_peaks(together, max_age)
+        self._edges = _first_edges(np.r_[self.breaks, self.peaks], end)
 
     def settle(self, formula: Callable[[Grid], Number]) -> Number | None:
         """The value of a formula, or None if it has none or does not settle. Each call keeps the grid."""
         edges = self._edges
         with np.errstate(all="ignore"), suppress(NoValue, ModelError, np.linalg.LinAlgError):
             for _ in range(MOST_ROUNDS):
-                grid = Grid(edges, self._unbounded)
+                grid = Grid(edges, self.breaks, self._unbounded)
                 with suppress(Unresolved):
                     value = formula(grid)
                     grid.require_resolved()
@@ -58,7 +60,11 @@ class Quadrature:
         return np.r_[0, distinct(inner, end), end]
 
 
-def first_edges(special: np.ndarray, end: float) -> np.ndarray:
+def _horizon(envelope: Expr) -> float:
+    return horizon(lambda ages: Evaluator(a=ages)(envelope))
+
+
+def _first_edges(special: np.ndarray, end: float) -> np.ndarray:
     """Equal panels, with edges at the special ages and a few that shrink towards 0."""
     return np.r_[0, distinct(np.r_[special, end * np.arange(8) / 8, end / 8.0 ** np.arange(2, 6)], end), end]
 

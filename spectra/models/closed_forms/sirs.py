@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.inputs.expression import ONE, Expr
+from spectra.inputs.expression import ONE, Expr, multiply
 from spectra.inputs.parameters import Parameters
 from spectra.models.closed_forms.grid import Grid
 from spectra.models.closed_forms.quadrature import Quadrature
@@ -29,8 +29,12 @@ class SIRS:
         numbers = (parameters[key].data for key in ("recruitment", "mortality", "immunity_loss"))
         self._recruitment, self._mu, self._delta = numbers
         self._transmission, self._recovery = parameters["transmission"], parameters["recovery"]
-        envelope = parameters.formula("(1 + transmission) * survival(mortality + recovery)")
-        self._settle = Quadrature([self._transmission, self._recovery], parameters.max_age, envelope).settle
+        infected = parameters.formula("survival(mortality + recovery)")
+        rates, envelopes = (
+            [self._transmission, self._recovery],
+            [infected, multiply(self._transmission, infected)],
+        )
+        self._settle = Quadrature(rates, parameters.max_age, *envelopes).settle
         self._k = self._over_the_infection(self._transmission)
 
     @property

@@ -10,13 +10,15 @@ import numpy as np
 
 from spectra.inputs.breaks import breaks_in, curves_in
 from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import ZERO, age, at_ages, multiply, subtract
+from spectra.inputs.expression import ZERO, at_ages, multiply
 from spectra.inputs.integration import survival
 from spectra.inputs.parameters import Parameters
 from spectra.models.closed_forms.grid import Grid, NoValue
 from spectra.models.closed_forms.lagged import along_lags
 from spectra.models.closed_forms.quadrature import Quadrature, around_peaks
 from spectra.models.closed_forms.roots import polished, where_one
+
+_ALL_RECOVERED = 100  # a hazard
 
 Reproduction = Callable[[Grid, float], float]
 
@@ -90,12 +92,12 @@ class TwoAges:
             grid.require_resolved()
             values = self._over_the_infection(grid.ages[fresh].ravel(), grid.edges[-1])
             self._known.update(zip((panels[i] for i in fresh), values.reshape(len(fresh), -1), strict=True))
-        return np.array([self._known[panel] for panel in panels])
+        return grid.falling_to_zero(np.array([self._known[panel] for panel in panels]))
 
     def _over_the_infection(self, onsets: np.ndarray, end: float) -> np.ndarray:
         """For each age s at infection, the integral over c of (C p beta)(s + c, c), while not recovered."""
-        # Along any other curve we would not know where to cut the integral.
-        if any(curve != subtract(age("a"), age("c")) for curve in curves_in(self._infectivity)):
+        # Refinement finds a switch along one curve, but could miss a narrow strip between two.
+        if len(curves_in(self._infectivity)) > 1:
             raise NoValue
         (log_unrecovered,) = survival(self._recovery, "a", end).args
         at_onset = Evaluator(a=onsets)(log_unrecovered)[0]
@@ -108,4 +110,6 @@ class TwoAges:
         by_age = np.r_[self._quadrature.breaks, self._quadrature.peaks] - onsets[:, None]
         by_lag = np.r_[0, self._lags, end / 4.0 ** np.arange(8)] + np.zeros((len(onsets), 1))
         edges = np.clip(np.hstack([by_age, by_lag]), 0, end - onsets[:, None])
-        return along_lags(integrand, np.sort(edges))
+        over = Evaluator(a=onsets[:, None] + edges)(log_unrecovered)[0] - at_onset[:, None] < -_ALL_RECOVERED
+        last = np.where(over, edges, np.inf).min(axis=1, keepdims=True)
+        return along_lags(integrand, np.sort(np.minimum(edges, last)))
