@@ -36,6 +36,12 @@ def test_known_answers(name, r0, infected, root):
     assert checked.quantity == "root" and checked.value == approx(root, abs=1e-10)
 
 
+@pytest.mark.parametrize("guess", [-3, -1, 0.5, 4, 1 + 1j])
+def test_a_poor_guess_never_yields_a_false_root(guess):
+    checked = example("sir-unstable", strength=80)._check_root(complex(guess))
+    assert checked is None or checked.value.real < 0
+
+
 @pytest.mark.parametrize("max_age", [80, math.inf])
 @pytest.mark.parametrize("recovery", [1e-3, 2, 365, 1e7])
 def test_example_5_9_at_any_stiffness(recovery, max_age):

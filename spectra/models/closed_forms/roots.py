@@ -42,7 +42,9 @@ def polished(equation: Callable[[complex], complex], guess: complex, grid: Grid)
         if value == last_value:
             break
         step = value * (root - last) / (last_value - value)
+        # A secant from far away can be so steep that its step is tiny with no root near.
+        local = abs(root - last) < 1e-4 * scale
         last, last_value, root = root, value, root + step
-        if abs(step) < 1e-12 * scale:
+        if local and abs(step) < 1e-12 * scale:
             return complex(root.real, abs(root.imag))
     raise NoValue
