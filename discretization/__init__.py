@@ -1,0 +1,1 @@
+"""Meshes, upwind discontinuous Galerkin transport, and integral kernels. Internal to agespectra."""

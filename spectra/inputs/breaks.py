@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from spectra.errors import ModelError
 from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import COMPARISONS, Expr, age, at_ages, number, subtract
+from spectra.inputs.expression import COMPARISONS, GROUP, Expr, age, at_ages, number, subtract
 from spectra.inputs.functions import PythonFunction, Steps
 
 OLDEST = 1e9  # how far we look when there is no oldest age
@@ -98,6 +99,31 @@ def zeros(switch: Expr, max_age: float) -> np.ndarray:
         return Evaluator(**{variable: x})(switch)[groups, np.arange(len(x))]
 
     return bisect(values, ages[left], ages[left + 1])
+
+
+def crossings(curves: list[Expr], first: np.ndarray, variable: str, grid: np.ndarray) -> np.ndarray:
+    """For each age a in `first`, the values of `variable` within the grid at which it meets a curve.
+
+    The rows are filled up with the start of the grid.
+    """
+    cuts = np.full((len(first), 0), grid[0])
+    # A narrow window around a kink is only seen once the kink itself is on the grid.
+    for curve in sorted(curves, key=lambda curve: curve.depth):
+        if GROUP in curve.free:
+            raise ModelError("a kink or jump along a curve in two ages must be the same in every group.")
+        points = np.sort(np.hstack([np.broadcast_to(grid, (len(first), len(grid))), cuts]))
+        signs = Evaluator(a=first[:, None], **{variable: points})(curve)[0] > 0
+        changes = signs[:, 1:] != signs[:, :-1]
+        rows, left = np.nonzero(changes)
+
+        def values(x: np.ndarray, curve: Expr = curve, a: np.ndarray = first[rows]) -> np.ndarray:
+            return Evaluator(a=a, **{variable: x})(curve)[0]
+
+        found = np.full((len(first), changes.sum(axis=1).max()), grid[0])
+        places = np.cumsum(changes, axis=1)[rows, left] - 1
+        found[rows, places] = bisect(values, points[rows, left], points[rows, left + 1])
+        cuts = np.hstack([cuts, found])
+    return cuts
 
 
 def bisect(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -117,6 +117,16 @@ def _first_edges(end: float, unbounded: bool, count: int) -> np.ndarray:
     return np.r_[0, end * 0.5 ** np.arange(40, -1, -1)] if unbounded else np.linspace(0, end, count + 1)
 
 
+def _missed_at_ends(
+    function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray, series: np.ndarray
+) -> np.ndarray:
+    """A thin layer after a break lies outside all the nodes, but shows just inside the end of its piece."""
+    inset = np.minimum(1e-3 * (high - low), 1e-12 * high)
+    local = np.outer(1 - 2 * inset / (high - low), [-1, 1])
+    fitted = np.einsum("gpk,pek->gpe", series, chebyshev.chebvander(local, 19))
+    return np.nan_to_num(np.abs(function(np.c_[low + inset, high - inset]) - fitted), posinf=0).max(axis=-1)
+
+
 def _fit(
     function: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, unusable: float | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -138,6 +148,7 @@ def _fit(
             mass = np.median(size, axis=1, keepdims=True) * np.median(widths)
         # Rounding an age moves a steep function by its slope times that rounding.
         noise = 1e-14 * size + 1e-15 * np.ptp(values, axis=-1) * high / widths
+        tail = np.maximum(tail, _missed_at_ends(function, low, high, fitted) / 1e3)
         done = ((tail <= noise) | (tail * widths <= 1e-24 * mass + 1e-300)).all(axis=0)
         done |= widths < _NARROWEST * np.maximum(high, 1e-17 * edges[-1])
         lows.append(low[done])

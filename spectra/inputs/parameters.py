@@ -59,7 +59,7 @@ class Parameters:
         if name not in self._trees:
             self._open.append(name)
             try:
-                self._trees[name] = self._read(name, self.definitions[name])
+                self._trees[name] = self.read(name, self.definitions[name])
             except ModelError as error:
                 # The innermost parameter is to blame, not those that use it.
                 if not str(error).startswith("parameters."):
@@ -104,7 +104,7 @@ class Parameters:
                 if name in earlier.readings:
                     self.readings[name] = earlier.readings[name]
 
-    def _read(self, name: str, value: object) -> Expr:
+    def read(self, name: str, value: object) -> Expr:
         if values.is_number(value):
             return number(float(values.numbers(value, "the value")))
         if isinstance(value, str):
@@ -167,7 +167,7 @@ class Parameters:
         trees = []
         for group, value in zip(names, given, strict=True):
             with naming(f"group {group}"):
-                trees.append(self._read(name, value))
+                trees.append(self.read(name, value))
         return Expr("by_group", tuple(trees))
 
 

@@ -1,8 +1,10 @@
 """The families by name, and loading one from a file."""
 
+from importlib.resources import as_file, files
 from os import PathLike
 from pathlib import Path
 
+from spectra import examples
 from spectra.errors import ModelError, naming
 from spectra.inputs.model_file import read_document
 from spectra.inputs.suggestions import nearest, require_known
@@ -36,3 +38,10 @@ def load(path: str | PathLike[str]) -> Model:
     model = family.__new__(family)
     model._open(document, source)
     return model
+
+
+def example(name: str) -> Model:
+    """A bundled model. `spectra example` lists them."""
+    examples.text(name)  # refuses a name that is not there
+    with as_file(files(examples) / f"{name}.toml") as path:
+        return load(path)

@@ -7,11 +7,11 @@ u are the densities. z are the fields: the scalars v, and the terms of the integ
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from spectra.inputs.calculus import derivative, marked, routes_in, unmarked, with_zeros
-from spectra.inputs.expression import GROUP, MINUS_ONE, ONE, ZERO, Expr, age, multiply, unknown
+from spectra.inputs.expression import ONE, ZERO, Expr, age, unknown
 
 Jacobian = dict[tuple[int, int], Expr]
 
@@ -132,33 +132,6 @@ class Equations:
     @cached_property
     def is_linear(self) -> bool:
         return not any(slope.unknowns for jacobian in self.jacobians for slope in jacobian.values())
-
-    @cached_property
-    def differs_by_group(self) -> bool:
-        parts = [x for term in self.terms for x in (term.kernel, term.factor)]
-        return any(GROUP in x.free for x in [*self.at_each_age, *self.without_age, *parts])
-
-    @cached_property
-    def disease_free(self) -> Equations:
-        """The same unknowns, with everything infected held at zero."""
-        zero = self.vanishing
-
-        def cleared(formulas: dict[str, Expr], held: dict[str, Expr]) -> dict[str, Expr]:
-            return {name: held[name] if name in zero else with_zeros(x, zero) for name, x in formulas.items()}
-
-        return replace(
-            self,
-            changes=cleared(self.changes, dict.fromkeys(zero, ZERO)),
-            births=cleared(self.births, dict.fromkeys(zero, ZERO)),
-            scalars=cleared(self.scalars, {name: multiply(MINUS_ONE, unknown(name)) for name in zero}),
-            terms=tuple(
-                Term(term.name, ZERO)
-                if term.name in zero
-                else replace(term, integrand=with_zeros(term.integrand, zero))
-                for term in self.terms
-            ),
-            mixed=self.mixed - zero,
-        )
 
 
 def density(name: str) -> Expr:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -16,6 +16,7 @@ from spectra.inputs.parameters import Parameters
 from spectra.inputs.suggestions import nearest
 from spectra.inputs.values import is_number
 from spectra.models.equations import Equations
+from spectra.models.recursion import Recursion
 from spectra.models.theory import ClosedForm, Findings, Theorem
 
 
@@ -29,6 +30,7 @@ class Model:
     _default_max_age: ClassVar[float | None] = None
     _r0_route: ClassVar[str | None] = None  # a route whose number the paper calls R0
     _discrete: ClassVar[bool] = False
+    _recursion: Recursion  # what a discrete model states in the place of equations
 
     def __init__(
         self,
@@ -51,12 +53,7 @@ class Model:
 
     def with_values(self, /, **values: object) -> Self:
         """A copy with other values for some parameters, or for `max_age`."""
-        known = [*self._document["parameters"], *self._keys, "max_age"]
-        with naming(self._source):
-            for name in values:
-                if name not in known:
-                    mend = nearest(name, known) or f" The parameters are: {', '.join(dict.fromkeys(known))}."
-                    raise ModelError(f"there is no parameter '{name}'.{mend}")
+        self._require_parameters(values)
         max_age = values.pop("max_age", self._document.get("max_age"))
         changed = copy.copy(self)
         changed._document = {
@@ -86,6 +83,10 @@ class Model:
     def _theorems(self, findings: Findings) -> list[Theorem]:
         return []
 
+    def _check_root(self, root: complex) -> ClosedForm | None:
+        """The root of the paper's own characteristic equation that a secant reaches from a computed one."""
+        return None
+
     def _remarks(self) -> list[str]:
         """Sentences for the report, such as a factor by which a rate was scaled."""
         return []
@@ -98,6 +99,19 @@ class Model:
 
     def _coefficient(self, name: str) -> Coefficient:
         return Coefficient(self._parameters[name], self._keys.get(name, "a"), self.max_age)
+
+    def _life_expectancy(self) -> float | None:
+        if "mortality" not in self._keys or self._coefficient("mortality").constant == 0 == 1 / self.max_age:
+            return None
+        return self._parameters.formula("total(survival(mortality))").data
+
+    def _require_parameters(self, names: Iterable[str]) -> None:
+        known = [*self._document["parameters"], *self._keys, "max_age"]
+        with naming(self._source):
+            for name in names:
+                if name not in known:
+                    mend = nearest(name, known) or f" The parameters are: {', '.join(dict.fromkeys(known))}."
+                    raise ModelError(f"there is no parameter '{name}'.{mend}")
 
     def _open(self, document: Mapping[str, Any], source: Path | None) -> None:
         self._document = {key: value for key, value in document.items() if value is not None}

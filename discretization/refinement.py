@@ -1,0 +1,65 @@
+"""Deciding where a mesh needs more elements."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from discretization.mesh import Mesh
+
+# In units of the layer's width. Two elements take a layer down to exp(-16).
+_LAYER_EDGES = np.array([5.0, 16.0])
+
+
+def resolve(
+    function: Callable[[np.ndarray], np.ndarray], mesh: Mesh, probes: np.ndarray, tolerance: float, most: int
+) -> Mesh | None:
+    """Halve elements until known functions are interpolated well, or give up at `most` elements.
+
+    `function` maps points to rows of values. The probes catch features that fall between the nodes.
+    """
+    probed = function(probes)
+    while len(mesh) <= most:
+        values = function(mesh.nodes.ravel()).reshape(-1, len(mesh), mesh.order)
+        sizes = np.abs(values).max(axis=-1)
+        allowed = tolerance * (sizes + 1e-3 * np.abs(probed).max(axis=-1, keepdims=True))
+        rough = (mesh.tails(values) > allowed).any(axis=0)
+        index, _ = mesh.locate(probes)
+        missed = np.abs(mesh.evaluate(values, probes) - probed) > 10 * allowed[:, index]
+        rough[index[missed.any(axis=0)]] = True
+        finer = mesh.divided(1 + (rough & (mesh.widths > 1e-9 * mesh.end)))
+        if finer is mesh:
+            return mesh
+        mesh = finer
+    return None
+
+
+def roughness(mesh: Mesh, values: np.ndarray) -> np.ndarray:
+    """For each element, the largest share that its highest modes have in the norm of any of the functions."""
+    values = values.reshape(-1, len(mesh), mesh.order)
+    largest = np.abs(values).max(axis=(1, 2), initial=0)
+    values = values[largest > 0] / largest[largest > 0, None, None]
+    norms = np.sqrt(mesh.integrate(np.abs(values) ** 2))
+    return (mesh.tails(values) / norms[:, None]).max(axis=0, initial=0) * np.sqrt(mesh.widths / mesh.order)
+
+
+def refined(
+    mesh: Mesh, rough: np.ndarray, breaks: np.ndarray, rates: np.ndarray, *, both_sides: bool
+) -> Mesh:
+    """Halve the rough elements, or grade them where a fast rate leaves a layer next to a break.
+
+    `rates` is (elements, any number). Layers follow a break. In an adjoint problem they precede it too.
+    """
+    with np.errstate(divide="ignore"):
+        depths = (_LAYER_EDGES[:, None] / np.abs(rates)[:, None, :]).reshape(len(mesh), -1)
+    fits = rough[:, None] & (depths < 0.45 * mesh.widths[:, None])
+    gap = np.abs(mesh.edges[:, None] - np.r_[0, breaks, mesh.end]).min(axis=1)
+    at_break = gap <= 1e-11 * mesh.edges
+    after, before = fits & at_break[:-1, None], fits & at_break[1:, None] & both_sides
+    # Classes with nearly the same rate share their edges.
+    depths = np.sort(np.where(after | before, depths, np.inf), axis=1)
+    keep = np.isfinite(depths) & (depths > 1.5 * np.pad(depths[:, :-1], ((0, 0), (1, 0))))
+    after, before = after.any(axis=1), before.any(axis=1)
+    middles = (mesh.edges[:-1] + mesh.widths / 2)[rough & ~after & ~before]
+    from_left = (mesh.edges[:-1, None] + depths)[keep & after[:, None]]
+    from_right = (mesh.edges[1:, None] - depths)[keep & before[:, None]]
+    return mesh.with_edges(np.r_[middles, from_left, from_right])

@@ -1,0 +1,110 @@
+"""Upwind discontinuous Galerkin for u' = (rates - shift) u + source, element by element.
+
+Nodal arrays are (..., elements, order, components). Each element is solved on its own, for any inflow,
+and one banded solve then joins them.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import get_lapack_funcs
+
+from discretization.element import element
+from discretization.mesh import Mesh
+
+_CHUNK = 2**17  # matrix entries built at a time, so that they stay in the cache
+
+
+def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray) -> np.ndarray:
+    """Each element's response to a unit inflow of each component, and then to each source.
+
+    `sources` is (..., order, components, count), and the result (..., order, components, components + count).
+    A singular element gives NaN.
+    """
+    order, m = rates.shape[-3], rates.shape[-1]
+    reference, size = element(order), order * m
+    batch = np.broadcast_shapes(widths.shape, rates.shape[:-3], sources.shape[:-3])
+    weights = np.broadcast_to(widths, batch).reshape(-1, 1, 1, 1) * reference.weights[:, None, None]
+    rates, sources = (
+        np.broadcast_to(x, batch + x.shape[-3:]).reshape(len(weights), *x.shape[-3:])
+        for x in (rates, sources)
+    )
+    kind = np.result_type(rates, sources, shift)
+    solved = np.empty((len(weights), order, m, m + sources.shape[-1]), kind)
+    identity = np.eye(m)
+    derivative = reference.derivative[:, None, :, None] * identity[:, None, :]
+    step = max(1, _CHUNK // max(1, size * size))
+    for first in range(0, len(weights) if m else 0, step):
+        part = slice(first, first + step)
+        right = solved[part]
+        right[..., :m] = reference.left[:, None, None] * identity
+        right[..., m:] = weights[part] * sources[part]
+        matrices = np.empty((len(right), order, m, order, m), kind)
+        matrices[:] = derivative
+        np.einsum("nikil->nikl", matrices)[:] += weights[part] * (shift * identity - rates[part])
+        try:
+            flat = np.linalg.solve(matrices.reshape(-1, size, size), right.reshape(len(right), size, -1))
+            right[:] = flat.reshape(right.shape)
+        except np.linalg.LinAlgError:
+            right[:] = np.nan
+    return solved.reshape(batch + solved.shape[1:])
+
+
+def sweep(propagators: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+    """The inflows y[e] = propagators[e - 1] y[e - 1] + arrivals[e], for many right-hand sides at once.
+
+    `propagators` is (chains, elements, m, m). `arrivals` is (sides, chains, elements, m), and is overwritten.
+    """
+    chains, elements, m, _ = propagators.shape
+    if not arrivals.size:
+        return arrivals
+    band = np.zeros((chains, elements, m, 2 * m), arrivals.dtype)
+    for column in range(m):
+        band[:, :-1, column, m - column : 2 * m - column] = -propagators[:, :-1, :, column]
+    solve = get_lapack_funcs("tbtrs", (band,))
+    sides = arrivals.reshape(len(arrivals), -1).T
+    solved, _ = solve(band.reshape(-1, 2 * m).T, sides, uplo="L", diag="U", overwrite_b=True)
+    return solved.T.reshape(arrivals.shape)
+
+
+def march(
+    mesh: Mesh, rates: np.ndarray, shift: complex, source: np.ndarray, inflow: np.ndarray
+) -> np.ndarray:
+    """The solution from u(0) = inflow. Every argument has a first axis of independent problems, or of 1."""
+    m = rates.shape[-1]
+    solved = solve_elements(mesh.widths, rates, shift, source[..., None])
+    solved = np.broadcast_to(solved, (max(len(solved), len(inflow)), *solved.shape[1:]))
+    leaving = np.einsum("p,gepkl->gekl", mesh.element.right, solved)
+    arrivals = np.empty((1, len(solved), len(mesh), m), np.result_type(solved, inflow))
+    arrivals[0, :, 0], arrivals[0, :, 1:] = inflow, leaving[:, :-1, :, m]
+    entering = sweep(leaving[..., :m], arrivals)[0]
+    return np.einsum("gepkl,gel->gepk", solved[..., :m], entering) + solved[..., m]
+
+
+def march_back(mesh: Mesh, rates: np.ndarray, shift: complex, source: np.ndarray) -> np.ndarray:
+    """The adjoint -v' = (rates^T - shift) v + source with v(end) = 0: the same method, in a mirror."""
+    mirror = Mesh(-mesh.edges[::-1], mesh.order)
+    none = np.zeros((1, rates.shape[-1]))
+    return march(mirror, rates[:, ::-1, ::-1].swapaxes(-1, -2), shift, source[:, ::-1, ::-1], none)[
+        :, ::-1, ::-1
+    ]
+
+
+def sparse_transport(
+    chains: np.ndarray, order: int, components: int
+) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """The weak form of -d/da, and the map from each chain's inflow. `chains` counts the elements of each."""
+    reference, count = element(order), int(chains.sum())
+    starts = (np.cumsum(chains) - chains)[chains > 0]
+    follows = np.setdiff1d(np.arange(count), starts)
+    neighbours = sparse.csr_matrix((np.ones(len(follows)), (follows, follows - 1)), (count, count))
+    entries = sparse.csr_matrix(
+        (np.ones(len(starts)), (starts, np.flatnonzero(chains))), (count, len(chains))
+    )
+
+    def spread(pattern: sparse.spmatrix, block: np.ndarray) -> sparse.csr_matrix:
+        return sparse.kron(pattern, sparse.coo_matrix(np.kron(block, np.eye(components))), "csr")
+
+    passing = spread(neighbours, np.outer(reference.left, reference.right))
+    return passing - spread(sparse.identity(count), reference.derivative), spread(
+        entries, reference.left[:, None]
+    )

@@ -1,0 +1,107 @@
+"""Counting the zeros of det(I - V) right of a vertical line, by the argument principle.
+
+V vanishes far out in the half-plane, so only the line itself matters. Above the height where the radius of V
+stays below 1, no eigenvalue of V can circle the point 1. So the phase is followed up to that height, and
+from there along t V as t falls to 0 (Nyquist's criterion).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectra.analysis.winding import Walk, walk
+from spectra.operators.backend import Eigenproblem
+from spectra.operators.characteristic import Characteristic
+from spectra.operators.determinant import Determinant
+from spectra.operators.linearisation import Linearisation
+
+_BATCH = 100_000  # numbers in the largest array of one batch of points
+_DENSE = 24
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`count` is None if the phase could not be followed, as when a root lies on the line."""
+
+    line: float
+    count: int | None
+    walk: Walk
+
+    def leads(self, known: np.ndarray) -> np.ndarray:
+        """Points of the line, the likeliest first, near which lie roots other than the known ones."""
+        heights, slopes = self.walk.points, self.walk.slopes
+        if len(heights) < 2:
+            return np.array([self.line + 0j])
+        zeros = np.r_[known, known[known.imag > 0].conj()]
+        slopes = slopes - (1j / (self.line + 1j * heights[:, None] - zeros)).sum(axis=1)
+        # A root at a distance d bends log f by 1 / d^2.
+        bends = np.abs(np.diff(slopes) / np.diff(heights))
+        padded = np.r_[0, bends, 0]
+        peaks = np.flatnonzero((bends >= padded[:-2]) & (bends >= padded[2:]))
+        peaks = peaks[np.argsort(-bends[peaks])]
+        return self.line + 1j * np.where(peaks > 0, heights[peaks] + heights[peaks + 1], 0) / 2
+
+
+def scan(linearisation: Linearisation, line: float, height: float, *, thorough: bool = True) -> Scan:
+    """A scan that is not thorough starts from fewer points, and is good for leads alone."""
+    system, elements = linearisation.system, len(linearisation.mesh)
+    team, size = system.coupling.team, linearisation.border.size
+    blocks, determinant = linearisation.along(line, height), Determinant(system.coupling, system.mixed)
+    groups = -(-system.coupling.total // team.size)
+    batch = team.size * max(1, _BATCH // (groups * size * max(size, 4 * elements) * team.size))
+
+    def on_line(heights: np.ndarray) -> np.ndarray:
+        parts = np.array_split(heights, -(-len(heights) // batch))
+        return np.concatenate([determinant(blocks(part)) for part in parts])
+
+    # The longest delay in V is the length of the mesh, and no swing can hide between points this close.
+    swings = height * linearisation.mesh.end / (2 * np.pi) * 1.1
+    points = np.linspace(0, height, 9 + int(swings if thorough else swings / 8))
+    most = 40 * len(points) + 60 * system.coupling.total if thorough else 2 * len(points) + 150
+    up = walk(on_line, points, most)
+    if up.turned is None:
+        return Scan(line, None, up)
+    top = blocks(np.array([height]))
+
+    def fading(shares: np.ndarray) -> np.ndarray:
+        parts = np.array_split(shares, -(-len(shares) // batch))
+        return np.concatenate([determinant(part[:, None, None, None] * top) for part in parts])
+
+    out = walk(fading, np.linspace(0, 1, 5), 1000)
+    if out.turned is None:
+        return Scan(line, None, up)
+    turns = (out.turned - up.turned) / np.pi
+    return Scan(line, round(turns) if abs(turns - round(turns)) < 0.01 and turns > -0.5 else None, up)
+
+
+def height_needed(linearisation: Linearisation, line: float, height: float) -> float:
+    """Half as much again as the last sampled height at which the radius of V is 1 or more."""
+    needed = 0.0
+    for share in [2 / 3, 1.0, *(1.5 * 2 ** np.arange(40))]:
+        radius = _radius(linearisation.characteristic(complex(line, share * height)))
+        if not radius < 1:
+            needed = 1.6 * share * height
+        if share > 2 and not radius > 0.6:
+            return needed
+    return np.inf
+
+
+def _radius(operator: Characteristic) -> float:
+    coupling = operator.coupling
+    if np.isinf(coupling.team.largest(operator.blocks)):
+        return np.nan
+    if coupling.mixing is None and len(operator.mixed) <= _DENSE:
+        return float(np.abs(np.linalg.eigvals(operator.scaled_blocks[0])).max())
+    if not coupling.team.largest(operator.blocks):
+        return 0.0
+    start = np.ones(operator.shape, complex).ravel()
+    values, _ = coupling.backend.eigenpairs(Eigenproblem(operator.apply, start, tolerance=1e-3))
+    return float(abs(values[0])) if len(values) else np.nan
+
+
+def multiplicity(linearisation: Linearisation, root: complex, step: float) -> int:
+    """The order of the determinant's zero at a point: 0 if an eigenvalue there is no root."""
+    system = linearisation.system
+    blocks = np.stack([linearisation.characteristic(root + k * step + 0j).scaled_blocks for k in (1, 4)])
+    near, far = Determinant(system.coupling, system.mixed)(blocks).real
+    return max(round((far - near) / np.log(4)), 0) if np.isfinite(far - near) else 0

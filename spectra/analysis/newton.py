@@ -1,0 +1,48 @@
+"""Newton's method for a steady state. It works on the border; the densities follow exactly at each step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectra.operators.discretised import State
+from spectra.operators.slopes import Block
+
+
+@dataclass(frozen=True)
+class Steady:
+    """`noise` is the relative error that rounding leaves. It is large near a fold, and near R0 = 1."""
+
+    state: State
+    noise: float
+
+
+def settle(state: State, block: Block = "observed", most: int = 40) -> Steady | None:
+    """The steady state near a guess, or None if the iteration finds none."""
+    system, team = state.system, state.system.coupling.team
+    free = ~system.vanishing if block == "uninfected" else True
+    border, earlier = np.array(system.coupling.spread(state.border)), np.inf
+    # An uninfected class may be empty, and its relative change would never settle.
+    least = 1e-9 * system.sizes(border) * ~system.vanishing
+    for _ in range(most):
+        residual = system.residual(state) * free
+        if np.isinf(team.largest(residual)):
+            return None
+        sizes = np.maximum(system.sizes(border), least)
+        operator = system.linearise(state, block).characteristic(0.0)
+        with operator.inverse() as solve:
+            step = -solve(residual) * free
+            size = team.largest(step / sizes)
+            # Convergence is quadratic, unless rounding has taken over.
+            done = size < 1e-9 or earlier / 2 < size < 1e-4
+            if done:
+                condition = team.largest(solve(operator.divisor * sizes * free) / sizes)
+                noise = system.rounding * max(condition, 1) + (size if size > 1e-9 else 0)
+        if np.isinf(size):
+            return None
+        # Far from the solution, what is positive is kept so.
+        overshoot = (border > 0) & (border + step < 0.02 * border) & (size > 1e-3)
+        border, earlier = np.where(overshoot, 0.02 * border, border + step), size
+        state = system.state(border, state)
+        if done:
+            return Steady(state, noise) if np.isfinite(noise) else None
+    return None

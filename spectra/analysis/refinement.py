@@ -1,0 +1,84 @@
+"""Refining until a quantity meets the tolerance, and measuring its error on the way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from spectra.errors import ConvergenceError
+from spectra.operators.discretised import Discretised
+from spectra.operators.limits import TooLarge
+from spectra.operators.problem import Shapes
+
+T = TypeVar("T")
+
+# The finer value is reported with twice its distance from the coarser one. That covers its error
+# even if the error only falls like 1 / order.
+_SAFETY = 2.0
+_MOST_ROUNDS = 60
+_MOST_COMPARISONS = 6
+
+
+@dataclass(frozen=True)
+class Trial(Generic[T]):
+    """Values on one mesh. `noise` is the part of their error that no mesh removes.
+
+    The tolerance is relative to each value, or to `floor` for a value that may be zero.
+    """
+
+    system: Discretised
+    values: np.ndarray
+    noise: np.ndarray
+    shapes: Callable[[], Shapes]
+    found: T
+    floor: float = 0.0
+
+
+@dataclass(frozen=True)
+class Converged(Generic[T]):
+    """`coarse` is the mesh that the result was compared with, and a good start for the next question."""
+
+    found: T
+    values: np.ndarray
+    errors: np.ndarray
+    reached: bool
+    coarse: Discretised
+
+
+def first_fit(tolerance: float) -> float:
+    """Galerkin's error in an integral is about the square of its error in the profile."""
+    return min(3 * np.sqrt(tolerance), 1e-3)
+
+
+def converge(
+    solve: Callable[[Discretised, T | None], Trial[T]], system: Discretised, tolerance: float
+) -> Converged[T]:
+    """`solve` gets what it found last, as a start."""
+    fit, trial = first_fit(tolerance), solve(system, None)
+    best: Converged[T] | None = None
+    try:
+        for _ in range(_MOST_COMPARISONS):
+            trial = adapt(solve, trial, fit)
+            fine = solve(trial.system.finer(), trial.found)
+            change = np.abs(fine.values - trial.values)
+            errors = _SAFETY * change + fine.noise
+            reached = bool((errors <= tolerance * np.maximum(np.abs(fine.values), fine.floor)).all())
+            best = Converged(fine.found, fine.values, errors, reached, trial.system)
+            if ((errors <= tolerance * np.abs(fine.values)) | (change <= 2 * fine.noise)).all():
+                break
+            trial, fit = fine, fit / 30
+    except (TooLarge, ConvergenceError):
+        if best is None:
+            raise
+    assert best is not None
+    return best
+
+
+def adapt(solve: Callable[[Discretised, T | None], Trial[T]], trial: Trial[T], fit: float) -> Trial[T]:
+    for _ in range(_MOST_ROUNDS):
+        better = trial.system.improved(trial.shapes(), fit)
+        if better is trial.system:
+            break
+        trial = solve(better, trial.found)
+    return trial

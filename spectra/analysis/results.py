@@ -1,0 +1,110 @@
+"""The immutable parts of a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from discretization.mesh import Mesh
+from spectra.errors import ModelError
+
+Threshold = Literal["above", "below", "undecided"]
+Stability = Literal["stable", "unstable", "undecided"]
+T = TypeVar("T")
+
+
+class Named(Mapping[str, T]):
+    """A read-only dictionary that, unlike MappingProxyType, can be sent between ranks."""
+
+    def __init__(self, items: Mapping[str, T] | None = None) -> None:
+        self._items = dict(items or {})
+
+    def __getitem__(self, name: str) -> T:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A number and a bound on its absolute error."""
+
+    value: float
+    error: float
+
+    def __float__(self) -> float:
+        return self.value
+
+
+@dataclass(frozen=True)
+class Root:
+    """One of a conjugate pair, with im >= 0, and a bound on its distance from the true root."""
+
+    re: float
+    im: float
+    error: float
+
+    @property
+    def value(self) -> complex:
+        return complex(self.re, self.im)
+
+    def __complex__(self) -> complex:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class AgeFunction:
+    """Call it with ages. With groups it gives their mean, or one of them by name if there are at most 100."""
+
+    _mesh: Mesh = field(repr=False)
+    _values: np.ndarray = field(repr=False)
+    _groups: tuple[str, ...] = field(default=(), repr=False)
+
+    @property
+    def max_age(self) -> float:
+        """The oldest age, or where an infinite range was cut off. Past it the function is zero."""
+        return self._mesh.end
+
+    def __call__(self, age: ArrayLike, group: str | None = None) -> Any:
+        if group is not None and group not in self._groups:
+            kept = (
+                f"The groups are: {', '.join(self._groups)}." if self._groups else "No single group was kept."
+            )
+            raise ModelError(f"there is no profile for the group {group!r}. {kept}")
+        values = self._values.mean(axis=0) if group is None else self._values[self._groups.index(group)]
+        ages = np.asarray(age, dtype=float)
+        return np.where((ages < 0) | (ages > self.max_age), 0, self._mesh.evaluate(values, ages))[()]
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A steady state.
+
+    Every root right of `complete_right_of` is in `roots`. In a discrete model the roots are multipliers,
+    and that bound is on their modulus. `profiles` holds the densities and integrals as functions of age, and
+    `eigenfunctions` the densities of the rightmost root's mode. Essential spectrum, if there is any, lies
+    left of `essential_bound`.
+    """
+
+    kind: Literal["disease-free", "endemic"]
+    infected: Estimate
+    stability: Stability
+    unstable_roots: int | None
+    roots: tuple[Root, ...]
+    complete_right_of: float | None
+    essential_bound: float | None = None
+    profiles: Mapping[str, AgeFunction] = field(default_factory=Named, repr=False)
+    scalars: Mapping[str, float] = field(default_factory=Named, repr=False)
+    eigenfunctions: Mapping[str, AgeFunction] = field(default_factory=Named, repr=False)
+    infected_shares: Mapping[str, float] = field(default_factory=Named, repr=False)

@@ -1,0 +1,133 @@
+"""A mesh on which the roots right of a line can be trusted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+
+from spectra.analysis.counting import height_needed
+from spectra.operators.discretised import State
+from spectra.operators.essential import essential_bound
+from spectra.operators.limits import TooLarge
+from spectra.operators.linearisation import Linearisation
+from spectra.operators.pencil import Pencil
+from spectra.operators.slopes import Block
+
+_RADIANS_PER_NODE = 0.75
+_FEWEST_ELEMENTS = 10
+_MOST_ELEMENTS, _MOST_WITH_TWO_AGES, _MOST_WITH_FULL_KERNEL = 6000, 160, 220
+_MOST_AMPLIFICATION = 24.0  # rounding times exp of this still leaves five digits
+
+
+def linearised(state: State, block: Block) -> Linearisation:
+    return state.system.linearise(state, block).without_conserved_totals()
+
+
+def leftmost_line(state: State, block: Block) -> float:
+    """Left of it lies essential spectrum, or modes grow so much with age that rounding swamps them."""
+    linearisation, lifetime = linearised(state, block), state.system.lifetime
+    far = (
+        -1e3 / lifetime + min(linearisation.growth.min(), 0)
+        if linearisation.slopes.densities
+        else -1e9 / lifetime
+    )
+    far = max(far, -1e9 / lifetime)
+
+    def excess(line: float) -> float:
+        return linearisation.amplification(line) - _MOST_AMPLIFICATION
+
+    floor = far if excess(far) < 0 else 0.0 if excess(0.0) > 0 else brentq(excess, far, 0.0, rtol=1e-3)
+    essential = essential_bound(state, "all" if block == "observed" else block)
+    return floor if essential is None else max(floor, essential + 0.02 * abs(essential))
+
+
+@dataclass(frozen=True, eq=False)
+class RootMesh:
+    """The mesh follows oscillations up to `height`. On an infinite range it ends where nothing is felt."""
+
+    state: State
+    block: Block
+    linearisation: Linearisation
+    height: float
+
+    @cached_property
+    def pencil(self) -> Pencil:
+        return Pencil(self.linearisation)
+
+
+def fit_for_line(state: State, block: Block, line: float, current: RootMesh | None) -> RootMesh | None:
+    """`current` itself if it will do, and None if the mesh would be too large."""
+    height = current.height if current else 0.0
+    state = current.state if current else state
+    longest = 4 * state.system.lifetime
+    try:
+        for _ in range(12):
+            system, linearisation = state.system, linearised(state, block)
+            mesh, reach = system.mesh, _reach(linearisation, line)
+            if reach is None:
+                if mesh.end > longest:
+                    return None
+                state = system.on(system.problem.longer(mesh, 1.5)).adopt(state)
+                continue
+            height = max(height, _least_height(state, mesh.edges[reach]))
+            parts = mesh.widths * height / (_RADIANS_PER_NODE * mesh.order) * (np.arange(len(mesh)) < reach)
+            parts = np.maximum(parts - 1e-9, mesh.widths * (linearisation.growth - line) / (0.3 * mesh.order))
+            if np.ceil(parts).clip(1).sum() > _most_elements(state):
+                return None
+            if (parts > 1).any():
+                state = system.on(mesh.divided(parts)).adopt(state)
+                continue
+            linearisation = linearisation.head(reach) if reach < len(mesh) else linearisation
+            needed = height_needed(linearisation, line, height)
+            if needed <= height:
+                same = current and current.state is state and len(current.linearisation.mesh) == reach
+                return (
+                    current
+                    if same and current.height == height
+                    else RootMesh(state, block, linearisation, height)
+                )
+            # Left of this mesh's reach the samples are rough, so the height is raised by stages.
+            height = min(1.2 * needed, 8 * height)
+    except TooLarge:
+        pass
+    return None
+
+
+def _least_height(state: State, end: float) -> float:
+    """Enough for a few elements, and for the resonance of evenly spaced bands."""
+    breaks, per_element = state.system.problem.breaks, _RADIANS_PER_NODE * state.system.order
+    elements = float(_FEWEST_ELEMENTS)
+    if (breaks < end).sum() >= 3:
+        spacing = np.median(np.diff(np.r_[0, breaks[breaks < end]]))
+        elements = np.clip(1.2 * 2 * np.pi / spacing * end / per_element, elements, _most_elements(state) / 8)
+    return per_element * elements / end
+
+
+def _most_elements(state: State) -> int:
+    system = state.system
+    if system.lines:
+        return _MOST_WITH_TWO_AGES
+    return _MOST_WITH_FULL_KERNEL if system.mesh in system.border.meshes else _MOST_ELEMENTS
+
+
+def _reach(linearisation: Linearisation, line: float) -> int | None:
+    """How many elements the integrals feel, or None if an infinite range was cut off too soon for this line."""
+    system, mesh = linearisation.system, linearisation.mesh
+    if not system.problem.unbounded:
+        return len(mesh)
+    uneven = np.broadcast_to(
+        1.5 + np.cos(np.arange(linearisation.border.size)), (system.coupling.count, linearisation.border.size)
+    )
+    masses = (
+        (np.abs(linearisation.shapes(uneven, line).fading[0]) * mesh.weights)
+        .sum(axis=-1)
+        .reshape(-1, len(mesh))
+    )
+    later = np.cumsum(masses[:, ::-1], axis=1)[:, ::-1]
+    shares = system.coupling.team.max(
+        (later[later[:, 0] > 0] / later[later[:, 0] > 0, :1]).max(axis=0, initial=0)
+    )
+    if shares[-1] > 1e-5:
+        return None
+    return len(mesh) if system.lines else max(int((shares > 1e-9).sum()), 1)

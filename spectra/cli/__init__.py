@@ -1,0 +1,55 @@
+"""The `spectra` command. Under mpiexec every rank runs it, and rank 0 alone speaks."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stdout
+
+from spectra import progress
+from spectra.cli.arguments import parser
+from spectra.cli.commands import run
+from spectra.errors import ConvergenceError, ModelError, ModelWarning
+from spectra.solvers.launch import team_of
+
+DONE, BAD_INPUT, NOT_SETTLED, INTERRUPTED = 0, 2, 3, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a user's names may not fit the terminal's encoding
+    speaks = True
+
+    def say(kind: str, message: object) -> None:
+        if speaks:
+            print(f"spectra: {kind}: {message}", file=sys.stderr, flush=True)
+
+    try:
+        world = team_of()
+        speaks = world.rank == 0
+        with ExitStack() as stack:
+            stack.enter_context(progress.shown() if speaks else redirect_stdout(io.StringIO()))
+            stack.enter_context(warnings.catch_warnings())
+            warnings.simplefilter("once", ModelWarning)
+            warnings.showwarning = lambda message, *_: say("warning", message)  # type: ignore[assignment]
+            text, settled = run(parser().parse_args(argv), world)
+            print(text, flush=True)
+    except ModelError as error:
+        say("error", error)
+        return BAD_INPUT
+    except ConvergenceError as error:
+        say("not settled", error)
+        return NOT_SETTLED
+    except MemoryError:
+        say("error", "the job ran out of memory. Use fewer groups or bands, or a larger --tol.")
+        return BAD_INPUT
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return DONE if settled else NOT_SETTLED

@@ -1,0 +1,58 @@
+"""A digest of everything that a model's results depend on, the contents of its data files included."""
+
+import hashlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from spectra.inputs.breaks import sample_ages
+from spectra.inputs.evaluation import EVERY_GROUP
+from spectra.inputs.expression import Expr, Values
+from spectra.inputs.functions import PythonFunction, Steps
+from spectra.models.model import Model
+
+
+def fingerprint(model: Model, *extra: object) -> str:
+    """Saved sweeps hold this, so it is made from what the user stated, and not from how it is compiled."""
+    stated = {
+        key: value for key, value in model._document.items() if key not in ("parameters", "groups", "max_age")
+    }
+    parts: list[object] = [model.kind, model.max_age, _sorted(stated), *extra]
+    for name, value in sorted(model._document["parameters"].items()):
+        parts += (
+            [name, "".join(value.split())]
+            if isinstance(value, str)
+            else [name, *_data(model._parameters[name], model)]
+        )
+    if model._groups:
+        mixing = model._groups.mixing.tocoo()
+        parts += [
+            model._groups.names,
+            model._groups.mixes,
+            sorted(zip(mixing.row.tolist(), mixing.col.tolist(), mixing.data.tolist(), strict=True)),
+        ]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
+def _sorted(value: object) -> object:
+    if isinstance(value, dict):
+        return sorted((key, _sorted(item)) for key, item in value.items())
+    return "".join(value.split()) if isinstance(value, str) else value
+
+
+def _data(tree: Expr, model: Model) -> Iterator[object]:
+    held = tree.data
+    arrays = []
+    if isinstance(held, Steps):
+        arrays = [held.breaks, held.values]
+    elif isinstance(held, Values):
+        arrays = [held.array]
+    elif isinstance(held, PythonFunction):
+        ages = sample_ages(min(model.max_age, 200), 256)
+        arrays = [held(*np.ix_(*[ages] * len(tree.args)), groups=EVERY_GROUP)]
+    else:
+        yield tree.op, held if isinstance(held, float | str) else None
+    # Twelve digits, so that another machine's last bit does not make it another model.
+    yield from ([f"{x:.12g}" for x in array.ravel().tolist()] for array in arrays)
+    for arg in tree.args:
+        yield from _data(arg, model)

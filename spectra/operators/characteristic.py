@@ -1,0 +1,86 @@
+"""V_lambda on the border: the few unknowns that are left once the densities are eliminated."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from spectra.operators.backend import LinearMap
+from spectra.operators.coupling import Coupling, block_diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class Characteristic:
+    """V = scale * blocks * mixing. Lambda is a root where V has the eigenvalue 1.
+
+    `blocks` is (groups, size, size), and has one block if all groups share it. The linearised equations
+    of the border are divisor * (I - V). The divisor is 1, except for a scalar.
+    """
+
+    blocks: np.ndarray
+    scale: np.ndarray
+    divisor: np.ndarray
+    coupling: Coupling
+    mixed: np.ndarray
+    is_product: bool = False  # V is the Kronecker product of a matrix of groups with the one block
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a vector on this rank."""
+        return self.coupling.count, len(self.mixed)
+
+    @property
+    def scaled_blocks(self) -> np.ndarray:
+        return self.scale[..., None] * self.blocks
+
+    def apply(self, vector: np.ndarray, transposed: bool = False) -> np.ndarray:
+        border = vector.reshape(self.shape)
+        if transposed:
+            result = self.coupling.mix(
+                _times(self.blocks.swapaxes(1, 2), self.scale * border), self.mixed, True
+            )
+        else:
+            result = self.scale * _times(self.blocks, self.coupling.mix(border, self.mixed))
+        return result.reshape(vector.shape)
+
+    def rows(self) -> sparse.csr_matrix:
+        return block_diagonal(self.coupling.spread(self.scaled_blocks)) @ self.coupling.matrix(self.mixed)
+
+    @contextmanager
+    def inverse(self) -> Iterator[LinearMap]:
+        """Solve with divisor * (I - V), or its transpose."""
+        with self._factorised() as solve:
+
+            def divided(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
+                border = vector.reshape(self.shape)
+                if transposed:
+                    return (solve(border.ravel(), True).reshape(self.shape) / self.divisor).reshape(
+                        vector.shape
+                    )
+                return solve((border / self.divisor).ravel()).reshape(vector.shape)
+
+            yield divided
+
+    @contextmanager
+    def _factorised(self) -> Iterator[LinearMap]:
+        coupling, size = self.coupling, len(self.mixed)
+        if coupling.mixing is not None:
+            rows = self.rows()
+            with coupling.backend.factorise(
+                sparse.eye(*rows.shape, coupling.owned.start * size) - rows
+            ) as solve:
+                yield solve
+            return
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", linalg.LinAlgWarning)  # a singular matrix shows in the solution
+            factors = linalg.lu_factor(np.eye(size) - self.scaled_blocks[0], check_finite=False)
+        yield lambda vector, transposed=False: linalg.lu_solve(
+            factors, vector, int(transposed), check_finite=False
+        )
+
+
+def _times(blocks: np.ndarray, border: np.ndarray) -> np.ndarray:
+    return border @ blocks[0].T if len(blocks) == 1 else np.einsum("gij,gj->gi", blocks, border)

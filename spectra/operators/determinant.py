@@ -1,0 +1,75 @@
+"""log det(I - V) at many points. Each rank takes its turn at the points, and factorises on its own."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from spectra.operators.coupling import Coupling
+
+_ALWAYS_DENSE = 150
+
+
+class Determinant:
+    def __init__(self, coupling: Coupling, mixed: np.ndarray) -> None:
+        self._coupling, self._size = coupling, coupling.total * len(mixed)
+        if coupling.mixing is None:
+            return
+        # Entry (i, j) of group g's block meets row (g, j) of the mixing, and lands in row (g, i).
+        mixing, size = coupling.matrix(mixed, slice(0, coupling.total)).tocoo(), len(mixed)
+        group, j = np.divmod(mixing.row.astype(int), size)
+        rows = (group * size + np.arange(size)[:, None]).ravel()
+        columns = np.tile(mixing.col, size)
+        self._sources, self._factors = rows * size + np.tile(j, size), np.tile(mixing.data, size)
+        self._dense = self._size <= _ALWAYS_DENSE or len(rows) > 0.1 * self._size**2
+        if not self._dense:
+            # The pattern is the same at every point, so the ordering is found once.
+            pattern = sparse.csc_matrix((np.ones(len(rows)), (rows, columns)), (self._size,) * 2)
+            order = splu((pattern + len(rows) * sparse.identity(self._size)).tocsc(), "MMD_AT_PLUS_A").perm_c
+            rows, columns = order[rows], order[columns]
+        self._rows, self._columns = rows, columns
+
+    def __call__(self, blocks: np.ndarray) -> np.ndarray:
+        """`blocks` is (points, groups, size, size), scaled. The imaginary parts are known up to 2 pi."""
+        coupling, team = self._coupling, self._coupling.team
+        if coupling.mixing is None:
+            return _dense_logarithms(blocks[:, 0])
+        blocks = np.broadcast_to(blocks, (len(blocks), coupling.count, *blocks.shape[2:]))
+        mine = np.concatenate(team.exchange([blocks[k :: team.size] for k in range(team.size)]), axis=1)
+        found = np.array(
+            [self._logarithm(point.ravel()[self._sources] * self._factors) for point in mine], complex
+        )
+        logarithms = np.empty(len(blocks), complex)
+        for rank, part in enumerate(team.gather(found)):
+            logarithms[rank :: team.size] = part
+        return logarithms
+
+    def _logarithm(self, entries: np.ndarray) -> complex:
+        if not np.isfinite(entries).all():
+            return complex(np.nan)
+        if self._dense:
+            matrix = np.zeros((1, self._size, self._size), complex)
+            matrix[0, self._rows, self._columns] = entries
+            return _dense_logarithms(matrix)[0]
+        diagonal = np.arange(self._size)
+        places = np.r_[diagonal, self._rows], np.r_[diagonal, self._columns]
+        matrix = sparse.csc_matrix((np.r_[np.ones(self._size, complex), -entries], places))
+        try:
+            factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        except RuntimeError:
+            return complex(-np.inf)
+        swaps = _transpositions(factors.perm_r[np.argsort(factors.perm_c)])
+        return np.log(factors.U.diagonal()).sum() + 1j * np.pi * swaps
+
+
+def _dense_logarithms(matrices: np.ndarray) -> np.ndarray:
+    signs, moduli = np.linalg.slogdet(np.eye(matrices.shape[-1]) - matrices)
+    return moduli + 1j * np.angle(signs)
+
+
+def _transpositions(permutation: np.ndarray) -> int:
+    size = len(permutation)
+    if np.array_equal(permutation, np.arange(size)):
+        return 0
+    graph = sparse.csr_matrix((np.ones(size), permutation, np.arange(size + 1)), (size, size))
+    return size - connected_components(graph, return_labels=False)

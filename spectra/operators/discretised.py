@@ -1,0 +1,254 @@
+"""The nonlinear equations on a mesh. A steady state is a border whose densities give it back."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from discretization.mesh import Mesh
+from discretization.transport import march
+from spectra.inputs.evaluation import Evaluator
+from spectra.inputs.expression import Expr
+from spectra.models.model import Model
+from spectra.operators.infection_age import Lines
+from spectra.operators.kernels import SMOOTH_ERROR
+from spectra.operators.limits import require_room
+from spectra.operators.linearisation import Linearisation
+from spectra.operators.problem import Problem, Shapes
+from spectra.operators.slopes import Block, local_rates, slopes_at
+
+ROUNDING = 2e-13  # relative error that remains on any mesh
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """`felt` is the border after mixing, and `densities` is (groups, elements, order, densities).
+
+    If all groups are alike, each array has one row for them all.
+    """
+
+    system: Discretised
+    border: np.ndarray
+    felt: np.ndarray
+    densities: np.ndarray
+
+    @cached_property
+    def at_nodes(self) -> dict[str, np.ndarray]:
+        equations, fields = self.system.equations, self.system.border.fields(self.felt)
+        values = [*np.moveaxis(self.densities, -1, 0), *np.moveaxis(fields, -1, 0)]
+        return dict(zip(equations.densities + equations.fields, values, strict=True))
+
+    @cached_property
+    def at_birth(self) -> dict[str, np.ndarray]:
+        return dict(zip(self.system.equations.fields, self.system.border.at_birth @ self.felt.T, strict=True))
+
+    def nodal(self, formulas: Collection[Expr]) -> np.ndarray:
+        return _stacked([self.system.at_nodes(x, self.at_nodes) for x in formulas])
+
+    def ageless(self, formulas: Collection[Expr]) -> np.ndarray:
+        return _stacked([self.system.at_birth(x, self.at_birth) for x in formulas])
+
+    @cached_property
+    def integrands(self) -> np.ndarray:
+        equations, lines = self.system.equations, self.system.lines
+        values = self.nodal(equations.at_each_age[len(equations.densities) :])
+        return values * lines.steady_gains[..., None] if lines else values
+
+
+class Discretised:
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        self.problem, self.equations, self.coupling = problem, problem.equations, problem.coupling
+        self.mesh = mesh = problem.with_own_edges(mesh)
+        require_room(problem, mesh)
+        self.border = problem.border_on(mesh)
+        self.at_nodes = Evaluator(self.coupling.owned, a=mesh.nodes)
+        self.at_birth = Evaluator(self.coupling.owned, a=0.0)
+        terms = self.equations.terms
+        self.lines = None
+        if terms and terms[0].lag:
+            self.lines = Lines(terms[0].lag, mesh, problem.edges_since_infection(mesh.end))
+        factors = [self.at_birth(term.factor) for term in terms] + [np.ones(1)] * len(self.equations.scalars)
+        self.scale = self._factors = _stacked(factors)[:, self.border.field_of_unknown]
+        self.mixed = self.unknowns_of(self.equations.mixed)
+        self.vanishing = self.unknowns_of(self.equations.vanishing)
+        self.is_scalar = self.unknowns_of(self.equations.scalars)
+
+    @property
+    def lifetime(self) -> float:
+        """The time scale of the model."""
+        return self.mesh.end
+
+    @property
+    def order(self) -> int:
+        return self.mesh.order
+
+    @property
+    def is_linear(self) -> bool:
+        return self.equations.is_linear
+
+    @property
+    def rounding(self) -> float:
+        return SMOOTH_ERROR if self.problem.has_smooth_kernel(self.mesh.end) else ROUNDING
+
+    @property
+    def weight(self) -> np.ndarray:
+        return self.at_nodes(self.equations.weight)
+
+    def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
+        return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
+
+    def on(self, mesh: Mesh) -> Discretised:
+        return self if mesh is self.mesh else Discretised(self.problem, mesh)
+
+    def improved(self, shapes: Shapes, fit: float) -> Discretised:
+        return self.on(self.problem.improved(self.mesh, shapes, fit))
+
+    def with_order(self, order: int) -> Discretised:
+        return self if order == self.mesh.order else self.on(self.mesh.with_order(order))
+
+    def finer(self) -> Discretised:
+        """A discretisation that is much better in every respect, to measure this one's error against."""
+        mesh = self.problem.longer(self.mesh, 1.2) if self.problem.unbounded else self.mesh
+        if mesh.order >= 17:
+            return self.on(mesh.divided(np.full(len(mesh), 2)))
+        return self.on(mesh.with_order(mesh.order + 3))
+
+    def strengthened(self, fields: Collection[str], factor: float) -> Discretised:
+        """The same system, with these integrals multiplied by a factor."""
+        changed = copy.copy(self)
+        changed.scale = self._factors * np.where(self.unknowns_of(fields), factor, 1)
+        return changed
+
+    def admitting(self, shift: float, growth: np.ndarray) -> Discretised:
+        """Elements short enough for exp((growth - shift) a), where that grows."""
+        return self.on(
+            self.mesh.divided(self.mesh.widths * (growth - shift).clip(0) / (0.3 * self.mesh.order))
+        )
+
+    def for_model(self, model: Model, *, same_border: bool = True) -> Discretised:
+        """The same mesh for the model at other parameters."""
+        problem = Problem(model._equations, self.coupling, self.problem if same_border else None)
+        return Discretised(problem, problem.moved_mesh(self.mesh, self.problem))
+
+    def state(self, border: np.ndarray, near: State | None = None, felt: np.ndarray | None = None) -> State:
+        """The steady densities that this border produces. They are NaN if Newton's method finds none."""
+        felt = self.coupling.mix(border, self.mixed) if felt is None else felt
+        equations = self.equations
+        state = State(self, border, felt, np.zeros((1, *self.mesh.nodes.shape, len(equations.densities))))
+        births = state.ageless(equations.births.values())
+        if equations.is_linear_in_densities:
+            source = state.nodal(equations.changes.values())
+            return replace(state, densities=march(self.mesh, local_rates(state), 0.0, source, births))
+        densities = self._densities_of(near) if near else state.densities + births[:, None, None]
+        for _ in range(50):
+            state = replace(state, densities=densities)
+            rates = local_rates(state)
+            source = state.nodal(equations.changes.values()) - (rates @ densities[..., None])[..., 0]
+            densities, earlier = march(self.mesh, rates, 0.0, source, births), densities
+            sizes = np.abs(densities).max(axis=(1, 2), keepdims=True)
+            sizes = sizes + 1e-6 * sizes.max(axis=-1, keepdims=True)
+            # Convergence is quadratic, so after a step of 1e-8 only rounding is left.
+            if not (np.abs(densities - earlier) > 1e-8 * sizes).any():
+                return replace(state, densities=densities)
+        return replace(state, densities=densities * np.nan)
+
+    def adopt(self, other: State) -> State:
+        """The state that the fields of another discretisation produce here. Nothing is communicated."""
+        if other.system is self:
+            return other
+        border, felt = (self.border.adopt(other.system.border, x) for x in (other.border, other.felt))
+        return self.state(border, other, felt)
+
+    def _densities_of(self, other: State) -> np.ndarray:
+        if other.system.mesh is self.mesh:
+            return other.densities
+        return np.moveaxis(
+            other.system.mesh.evaluate(np.moveaxis(other.densities, -1, 0), self.mesh.nodes), 0, -1
+        )
+
+    def produced(self, state: State) -> np.ndarray:
+        """The border that the densities of a state give."""
+        return self.scale * self.border.integrals(state.integrands * self.mesh.weights[..., None])
+
+    def residual(self, state: State) -> np.ndarray:
+        residual = np.array(self.coupling.spread(state.border - self.produced(state)))
+        if self.equations.scalars:
+            residual[:, self.is_scalar] = -state.ageless(self.equations.scalars.values())
+        return residual
+
+    def linearise(
+        self, state: State, block: Block = "observed", weights: Mapping[str | None, float] | None = None
+    ) -> Linearisation:
+        """`weights` multiplies the new infections of each route, and the transitions under None."""
+        return Linearisation(self, self.mesh, self.border, slopes_at(state, block, weights))
+
+    def sizes(self, border: np.ndarray) -> np.ndarray:
+        """What a change in each unknown is measured against: itself, or a thousandth of its field's largest."""
+        sizes = np.abs(border)
+        starts = [part.start for part in self.border.parts]
+        largest = self.coupling.team.max(np.maximum.reduceat(sizes.max(axis=0), starts))
+        return np.maximum(sizes, np.where(largest > 0, 1e-3 * largest, 1)[self.border.field_of_unknown])
+
+    def infected_by_group(self, state: State) -> np.ndarray:
+        equations = self.equations
+        chosen = [name in equations.infected for name in equations.densities]
+        aged = self.mesh.integrate(state.densities[..., chosen].sum(axis=-1) * self.weight)
+        scalars = state.border[:, self.unknowns_of(equations.infected)].sum(axis=1)
+        return self.coupling.spread(aged + scalars)
+
+    def size_of_population(self, free: State) -> float:
+        """Everyone at the disease-free state, or 1 if the model counts only the infected."""
+        aged = self.mesh.integrate(free.densities.sum(axis=-1) * self.weight)
+        everyone = self.coupling.spread(aged + free.border[:, self.is_scalar].sum(axis=1))
+        return float(self.coupling.team.sum(everyone.sum())) or 1.0
+
+    def carriers(self) -> list[frozenset[str]]:
+        """The terms that carry infection: first the forces of infection, then those with the infected births."""
+        choices = [self.equations.used_by_new_infections(births=births) for births in (False, True)]
+        return [x for x in dict.fromkeys(choice & self.equations.vanishing for choice in choices) if x]
+
+    def heavily_infected(self, free: State) -> State:
+        """A guess from above: the state that follows if as many are infected as there are people."""
+        equations = self.equations
+        everyone = free.densities.sum(axis=-1, keepdims=True)
+        if not self.coupling.team.largest(everyone):
+            everyone = everyone + self.size_of_population(free) / self.coupling.total / self.lifetime
+        infected = np.array([name in equations.infected for name in equations.densities])
+        border = np.array(self.coupling.spread(free.border))
+        border[:, self.unknowns_of(equations.infected)] = 0.5
+        for _ in equations.terms:  # an integral may use those before it
+            guess = State(
+                self, border, self.coupling.mix(border, self.mixed), free.densities + everyone * infected
+            )
+            border = np.where(self.vanishing & ~self.is_scalar, self.produced(guess), border)
+        return self.state(border, free)
+
+    def lowest_share(self, state: State) -> float:
+        """The most negative value of any density or scalar, as a share of its largest. It is 0 for none."""
+        densities = np.moveaxis(state.densities, -1, 0).reshape(state.densities.shape[-1], -1)
+        classes = [*densities, *state.border[:, self.is_scalar].T]
+        low, high = self.coupling.team.max(np.array([(-x.min(), np.abs(x).max()) for x in classes]).T)
+        return -float((low / np.maximum(high, 1e-9 * high.max() + 1e-300)).max(initial=0))
+
+    def shapes(self, state: State) -> Shapes:
+        densities, integrands = np.moveaxis(state.densities, -1, 0), np.moveaxis(state.integrands, -1, 0)
+        infected = (
+            densities[[name in self.equations.infected for name in self.equations.densities]] * self.weight
+        )
+        fields = [
+            self.border.fields(state.felt)[..., f]
+            for f, mesh in enumerate(self.border.meshes)
+            if mesh is self.mesh
+        ]
+        rates = np.einsum("gekk->gek", local_rates(state)[:, :, 0])
+        return Shapes(
+            [densities, integrands, infected, *fields], [integrands, infected], np.abs(rates).max(axis=0)
+        )
+
+
+def _stacked(values: list[np.ndarray]) -> np.ndarray:
+    return np.stack(np.broadcast_arrays(*values), axis=-1)

@@ -1,0 +1,196 @@
+"""The equations linearised at a state, and V_lambda, which is what is left when the densities are eliminated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from discretization.mesh import Mesh
+from discretization.transfer import along_line, element_maps, link
+from discretization.transport import march, march_back
+from spectra.operators.border import Border
+from spectra.operators.characteristic import Characteristic
+from spectra.operators.coupling import FEW_GROUPS
+from spectra.operators.problem import Shapes
+from spectra.operators.slopes import Slopes, conserved_classes, without_total
+
+if TYPE_CHECKING:
+    from spectra.operators.discretised import Discretised
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    system: Discretised
+    mesh: Mesh
+    border: Border
+    slopes: Slopes
+
+    @cached_property
+    def is_scalar(self) -> np.ndarray:
+        return self.system.is_scalar & self.slopes.fields[self.border.field_of_unknown]
+
+    @cached_property
+    def lumped(self) -> np.ndarray:
+        """The rows of the scalars, on the border."""
+        return self.slopes.lumped[:, self.border.field_of_unknown[self.is_scalar]] @ self.border.at_birth
+
+    def characteristic(self, shift: complex) -> Characteristic:
+        blocks = self._blocks(self._maps(shift, self._gains(shift))[None], shift.real)[0]
+        divisor = self._divisor(np.array([shift]))[0]
+        system, alike = self.system, self.system.problem.groups_are_alike and self.slopes.block == "infected"
+        return Characteristic(blocks, system.scale / divisor, divisor, system.coupling, system.mixed, alike)
+
+    def along(self, line: float, height: float) -> Callable[[np.ndarray], np.ndarray]:
+        """The scaled blocks of V at line + i w, for arrays of w up to a height that the mesh resolves."""
+        lines = self.system.lines
+        fitted = along_line(lines.maps if lines else self._maps, line, height)
+
+        def blocks(frequencies: np.ndarray) -> np.ndarray:
+            maps, shifts = fitted(frequencies), line + 1j * frequencies
+            if lines:
+                maps = np.stack([self._maps(s, lines.gains(x)) for s, x in zip(shifts, maps, strict=True)])
+            return (self.system.scale / self._divisor(shifts))[..., None] * self._blocks(maps, line)
+
+        return blocks
+
+    def _gains(self, shift: complex) -> np.ndarray | None:
+        lines = self.system.lines
+        return None if lines is None else lines.gains(lines.maps(shift)) if shift else lines.steady_gains
+
+    def _maps(self, shift: complex, gains: np.ndarray | None = None) -> np.ndarray:
+        inlet, outlet, direct = self._ports if gains is None else self._ports_for(self.mesh.weights * gains)
+        maps = element_maps(self.mesh.widths, self.slopes.rates, shift, inlet, outlet)
+        if direct is not None:
+            m = len(self.slopes.densities)
+            maps = maps + np.pad(direct, ((0, 0), (0, 0), (m, 0), (m, 0)))
+        return maps
+
+    @cached_property
+    def _ports(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        return self._ports_for(self.mesh.weights)
+
+    def _ports_for(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """The slopes by the unknowns that each element touches, in place of those by fields."""
+        slopes, basis, field = self.slopes, self.border.basis, self.border.field_of_slot
+        weighted = basis * weights[..., None]
+        inlet = slopes.inlet[..., field] * basis[:, :, None]
+        outlet = (slopes.outlet[..., field, :] * weighted[..., None]).swapaxes(2, 3)
+        if not slopes.direct.any():
+            return inlet, outlet, None
+        return (
+            inlet,
+            outlet,
+            np.einsum("epq,gepqs,eps->geqs", weighted, slopes.direct[..., field, :][..., field], basis),
+        )
+
+    def _blocks(self, maps: np.ndarray, line: float) -> np.ndarray:
+        """From (points, groups, elements, ...) to (points, groups, unknowns, unknowns)."""
+        inflow, size = self.slopes.birth @ self.border.at_birth, self.border.size
+        batch = len(maps), max(maps.shape[1], len(inflow), len(self.lumped))
+        chains = [
+            np.broadcast_to(x, batch + x.shape[n:]).reshape(batch[0] * batch[1], *x.shape[n:])
+            for x, n in ((maps, 2), (inflow, 1))
+        ]
+        blocks = self.border.through_cores(
+            link(chains[0], self.border.slots, chains[1]).reshape(*batch, size, size)
+        )
+        scalars = np.flatnonzero(self.is_scalar)
+        blocks[:, :, scalars] = self.lumped
+        blocks[:, :, scalars, scalars] += self._losses(line)
+        return blocks
+
+    def _losses(self, line: float) -> np.ndarray:
+        """A scalar's row is (slopes + loss) / (lambda + loss). Any loss gives the same roots.
+
+        It is the scalar's own rate of loss, unless that would put the pole near the line or right of it.
+        """
+        own = -self.lumped[:, np.arange(self.is_scalar.sum()), np.flatnonzero(self.is_scalar)]
+        return np.maximum(own, 2 * max(-line, 0) + 0.1 / self.system.lifetime)
+
+    def _divisor(self, shifts: np.ndarray) -> np.ndarray:
+        divisor = np.ones((len(shifts), len(self.lumped), self.border.size), np.result_type(shifts, float))
+        divisor[..., self.is_scalar] = shifts[:, None, None] + self._losses(shifts[0].real)
+        return divisor
+
+    def response(self, felt: np.ndarray, shift: complex) -> np.ndarray:
+        """The densities of the mode exp(shift t) whose border, after mixing, is `felt`."""
+        slopes = self.slopes
+        source = (slopes.inlet @ self.border.fields(felt)[..., None])[..., 0]
+        inflow = (slopes.birth @ (felt @ self.border.at_birth.T)[..., None])[..., 0]
+        return march(self.mesh, slopes.rates, shift, source, inflow)
+
+    def worth(self, left: np.ndarray, shift: complex) -> tuple[np.ndarray, np.ndarray]:
+        """What a unit of each density, and of each integrand, adds to the left eigenvector's sum."""
+        moments = self.border.through_cores((left * self.system.scale * ~self.is_scalar)[..., None], True)[
+            ..., 0
+        ]
+        integrands, gains = self.border.fields(self.pooled(moments)), self._gains(shift)
+        integrands = integrands if gains is None else integrands * gains[..., None]
+        source = (integrands[..., None, :] @ self.slopes.outlet)[..., 0, :]
+        return march_back(self.mesh, self.slopes.rates, shift, source), integrands
+
+    @property
+    def is_shared(self) -> bool:
+        slopes = self.slopes
+        return all(
+            len(x) == 1 for x in (slopes.rates, slopes.inlet, slopes.outlet, slopes.direct, slopes.birth)
+        )
+
+    def pooled(self, border: np.ndarray) -> np.ndarray:
+        """Where many groups share their slopes, their mean mode stands for them all, at the cost of one."""
+        many = self.system.coupling.total > FEW_GROUPS
+        return border.mean(axis=0, keepdims=True) if many and self.is_shared else border
+
+    def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
+        felt = self.pooled(self.system.coupling.mix(border, self.system.mixed))
+        densities, fields, gains = self.response(felt, shift), self.border.fields(felt), self._gains(shift)
+        integrands = np.moveaxis(
+            (self.slopes.outlet @ densities[..., None] + self.slopes.direct @ fields[..., None])[..., 0],
+            -1,
+            0,
+        )
+        integrands = integrands if gains is None else integrands * gains
+        nodal = [fields[..., f] for f, mesh in enumerate(self.border.meshes) if mesh is self.mesh]
+        rates = np.abs(np.einsum("gekk->gek", self.slopes.rates[:, :, 0]) - shift.real).max(axis=0)
+        return Shapes([np.moveaxis(densities, -1, 0), integrands, *nodal], [integrands], rates)
+
+    @cached_property
+    def growth(self) -> np.ndarray:
+        """The fastest local rate of growth in each element, in any group. It is usually negative."""
+        rates = np.einsum("gepkl,p->gekl", self.slopes.rates, self.mesh.element.weights)
+        return self.system.coupling.team.max(abscissa(rates).max(axis=0))
+
+    @property
+    def lowest_shift(self) -> float:
+        """Left of it a mode grows too fast within an element for this mesh to follow."""
+        return float((self.growth - 0.4 * self.mesh.order / self.mesh.widths).max())
+
+    def amplification(self, shift: float) -> float:
+        """The logarithm of the most that a mode can grow from one age to a later one."""
+        steps = (self.growth - shift).clip(-1e3 / self.mesh.widths) * self.mesh.widths
+        exponent = np.r_[0, np.cumsum(steps)]
+        return float((exponent - np.minimum.accumulate(exponent)).max())
+
+    def head(self, elements: int) -> Linearisation:
+        """The same, for the first elements alone."""
+        mesh = Mesh(self.mesh.edges[: elements + 1], self.mesh.order)
+        return Linearisation(self.system, mesh, self.border.head(elements), self.slopes.head(elements))
+
+    def without_conserved_totals(self) -> Linearisation:
+        slopes, team = self.slopes, self.system.coupling.team
+        while True:
+            classes, *others = team.gather(conserved_classes(slopes))
+            if not classes or any(other != classes for other in others):
+                return replace(self, slopes=slopes)
+            slopes = without_total(slopes, classes)
+
+
+def abscissa(matrices: np.ndarray) -> np.ndarray:
+    """The largest real part of an eigenvalue of each matrix."""
+    if not np.triu(matrices, 1).any() or not np.tril(matrices, -1).any():
+        return np.einsum("...kk->...k", matrices).max(axis=-1, initial=-np.inf)
+    return np.linalg.eigvals(np.nan_to_num(matrices)).real.max(axis=-1)

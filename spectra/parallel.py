@@ -1,0 +1,95 @@
+"""The ranks that work on one problem. Without MPI there is one, and nothing is sent."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+_POST = 7413  # a tag that a user's own messages are unlikely to have
+
+
+class Team:
+    """Every method is collective. `comm` is an mpi4py communicator, or None."""
+
+    def __init__(self, comm: Any = None) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.rank
+        self.size: int = 1 if comm is None else comm.size
+
+    def share_of(self, count: int) -> slice:
+        return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
+
+    def gather(self, value: T) -> list[T]:
+        return [value] if self.size == 1 else self.comm.allgather(value)
+
+    def exchange(self, parts: list[T]) -> list[T]:
+        """Send each rank its part, and return what each sent here."""
+        return parts if self.size == 1 else self.comm.alltoall(parts)
+
+    def broadcast(self, value: T) -> T:
+        return value if self.size == 1 else self.comm.bcast(value)
+
+    def sum(self, value: Any) -> Any:
+        # One rank adds up and tells the others, so that all get the same bits and take the same branches.
+        return value if self.size == 1 else self.comm.allreduce(value)
+
+    def max(self, value: Any) -> Any:
+        return value if self.size == 1 else self.comm.allreduce(value, op=np.maximum)
+
+    def largest(self, values: np.ndarray) -> float:
+        """The largest modulus on any rank. It is infinite if any value is not a number."""
+        largest = float(self.max(np.abs(values).max(initial=0)))
+        return np.inf if np.isnan(largest) else largest
+
+    def dot(self, left: np.ndarray, right: np.ndarray) -> Any:
+        return self.sum((left * right).sum())
+
+    def post(self, message: object) -> None:
+        """Send to rank 0, which collects when it has time. Unlike the rest, these two are not collective."""
+        self.comm.send(message, dest=0, tag=_POST)
+
+    def collect(self, *, wait: bool) -> Iterator[Any]:
+        """The messages that have arrived, or with `wait` at least one."""
+        while self.size > 1 and (wait or self.comm.iprobe(tag=_POST)):
+            wait = False
+            yield self.comm.recv(tag=_POST)
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Around work without communication: if one rank raises, all do, and none is left waiting."""
+        failure = None
+        try:
+            yield
+        except Exception as error:
+            if self.size == 1:
+                raise
+            failure = error
+        for error in self.gather(failure):
+            if error is not None:
+                raise failure or error
+
+    def first(self, count: int) -> Team | None:
+        """A team of the first `count` ranks, and None on the others."""
+        if count >= self.size:
+            return self
+        if count == 1:
+            return None if self.rank else Team()
+        # The new communicator stays with its parent, so that it is made once and freed along with it.
+        made = self.comm.Get_attr(_keyval(type(self.comm)))
+        if made is None:
+            self.comm.Set_attr(_keyval(type(self.comm)), made := {})
+        if count not in made:
+            made[count] = self.comm.Split(int(self.rank >= count), self.rank)
+        return Team(made[count]) if self.rank < count else None
+
+
+@cache
+def _keyval(kind: Any) -> int:
+    return kind.Create_keyval(
+        delete_fn=lambda _comm, _key, made: [part.Free() for part in made.values()] and None
+    )

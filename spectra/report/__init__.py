@@ -1,0 +1,1 @@
+"""Text, JSON, tables and figures of results."""

@@ -1,0 +1,151 @@
+"""The report of an analysis. It leads with the answer."""
+
+import math
+
+from spectra.analysis.results import Equilibrium
+from spectra.analysis.session import SolverUsed
+from spectra.analysis.summary import Summary
+from spectra.models.theory import Theorem
+from spectra.report import numbers
+from spectra.report.layout import Paragraph, Table
+
+_MOST_GROUPS = 6
+_THRESHOLD = {
+    "above": "above 1, so a small outbreak grows.",
+    "below": "below 1, so a small outbreak dies out.",
+    "undecided": "too close to 1 to say whether a small outbreak grows.",
+    None: "but infected people arrive from outside, so there is no threshold.",
+}
+
+
+def paragraphs(result: Summary) -> list[Paragraph]:
+    return [
+        [_headline(result), *_outlook(result), *(f"Not settled: {text}" for text in result.shortfalls)],
+        [Table(_threshold_rows(result))],
+        [_states(result), *_completeness(result)],
+        [_closed_forms(result)],
+        [_theorem(theorem) for theorem in result.theorems],
+        [
+            *(f"Read {name}: {text}" for name, text in result.readings.items()),
+            *result.notes,
+            ran_on(result.solver, result.tol),
+        ],
+    ]
+
+
+def ran_on(solver: SolverUsed, tol: float) -> str:
+    ranks = f" on {solver.working_ranks} of {solver.ranks} ranks" if solver.ranks > 1 else ""
+    return f"Solved with {'SLEPc' if solver.name == 'slepc' else 'SciPy'}{ranks}, to a tolerance of {tol:g}."
+
+
+def _headline(result: Summary) -> str:
+    if result.r0 is None:
+        return (
+            f"R0 is not defined here. With all routes together the number is {_THRESHOLD[result.threshold]}"
+        )
+    value = result.r0.value
+    shown = f"{value:.5g}" if abs(value - 1) > 1e-3 else numbers.digits(value, result.r0.error, 15)
+    return f"R0 = {shown}{':' if result.threshold else ','} {_THRESHOLD[result.threshold]}"
+
+
+def _outlook(result: Summary) -> list[str]:
+    endemic = [state for state in result.equilibria if state.kind == "endemic"]
+    if not endemic:
+        return ["No endemic state was found."] if result.equilibria else []
+    if len(endemic) > 1:
+        verdicts = ", ".join(state.stability for state in endemic)
+        below = " Infection can persist although R0 < 1." if result.threshold == "below" else ""
+        return [f"There are {len(endemic)} endemic states: {verdicts}.{below}"]
+    (state,) = endemic
+    verdict = "of undecided stability" if state.stability == "undecided" else state.stability
+    swing = ""
+    if state.roots and state.roots[0].im and state.stability != "undecided":
+        first = state.roots[0]
+        frequency = math.atan2(first.im, first.re) if result.model == "sis-discrete" else first.im
+        trend = "fade" if state.stability == "stable" else "grow"
+        swing = f" Swings around it {trend}, with a period of {2 * math.pi / frequency:.3g}."
+    return [f"The endemic state, with {state.infected.value:.5g} infected, is {verdict}.{swing}"]
+
+
+def _threshold_rows(result: Summary) -> list[tuple[str, str]]:
+    rows = [("R0", numbers.estimate(result.r0))]
+    rows += [
+        (f"  {route}", numbers.estimate(number)) for route, number in result.reproduction_numbers.items()
+    ]
+    rows.append(("growth rate", numbers.estimate(result.growth_rate)))
+    if result.infectious_period is not None:
+        rows.append(
+            (
+                "mean infectious period",
+                f"{result.infectious_period:.4g} (in all infected classes; in the unit of age)",
+            )
+        )
+    if result.life_expectancy is not None:
+        rows.append(("life expectancy", f"{result.life_expectancy:.4g} (people over births)"))
+    shares = sorted(result.group_shares.items(), key=lambda pair: -pair[1])
+    if shares:
+        more = f", and {len(shares) - _MOST_GROUPS:,} more" if len(shares) > _MOST_GROUPS else ""
+        rows.append(
+            (
+                "new infections",
+                ", ".join(f"{name}: {100 * x:.3g}%" for name, x in shares[:_MOST_GROUPS]) + more,
+            )
+        )
+    return rows
+
+
+def _states(result: Summary) -> Table:
+    discrete = result.model == "sis-discrete"
+
+    def row(state: Equilibrium) -> list[str]:
+        count = f" ({state.unstable_roots})" if state.unstable_roots else ""
+        line = "unknown" if state.complete_right_of is None else f"{state.complete_right_of:.4g}"
+        infected = numbers.estimate(state.infected) if state.kind == "endemic" else "0"
+        return [
+            state.kind,
+            infected,
+            state.stability + count,
+            numbers.root(state.roots[0]) if state.roots else "none",
+            line,
+        ]
+
+    roots = ("largest multiplier", "all outside") if discrete else ("rightmost root", "all right of")
+    return Table([row(state) for state in result.equilibria], ("steady state", "infected", "verdict", *roots))
+
+
+def _completeness(result: Summary) -> list[str]:
+    said = [
+        f"Essential spectrum of the {state.kind} state: left of {state.essential_bound:.4g}."
+        for state in result.equilibria
+        if state.essential_bound is not None
+    ]
+    said = [" ".join(said)] if said else []
+    proof = next(
+        (x for x in result.theorems if x.applies and x.endemic_states is not None and not x.contradicted),
+        None,
+    )
+    if proof:
+        said.append(f"There is no other endemic state, by {proof.id}.")
+    elif result.endemic_search:
+        low, high = result.endemic_search
+        said.append(
+            f"Other endemic states were searched for (at {low:.2g} to {high:,.0f} times the transmission), not ruled out."
+        )
+    return said
+
+
+def _closed_forms(result: Summary) -> Table:
+    rows = [
+        (x.name, numbers.plain(x.value), "" if x.difference is None else f"{x.difference:.0e}")
+        for x in result.closed_forms
+    ]
+    return Table(rows, ("closed form", "value", "computed differs by"))
+
+
+def _theorem(theorem: Theorem) -> str:
+    if theorem.contradicted:
+        return f"{theorem.id} is CONTRADICTED by the computed spectrum, although its hypotheses hold. It says: {theorem.says}"
+    if theorem.applies:
+        return f"{theorem.id} applies: {theorem.says}"
+    failed = next(x.says for x in theorem.hypotheses if not x.holds)
+    return f"{theorem.id} does not apply. It needs: {failed}."

@@ -1,0 +1,1 @@
+"""SLEPc and SciPy behind one small interface."""

@@ -1,0 +1,52 @@
+"""Moving arrays in and out of PETSc, whichever scalars it was built with.
+
+On a real build a complex problem takes its real form: each entry x + iy becomes the pair (x, y).
+"""
+
+import sys
+from typing import Any
+
+import numpy as np
+import slepc4py
+from scipy import sparse
+
+slepc4py.init(sys.argv[:1])  # our flags are not PETSc's; PETSC_OPTIONS still is read
+
+from petsc4py import PETSc  # noqa: E402
+from slepc4py import SLEPc  # noqa: E402
+
+__all__ = ["COMPLEX_BUILD", "PETSc", "SLEPc", "from_petsc", "matrix_from_rows", "real_form", "to_petsc"]
+
+COMPLEX_BUILD = np.issubdtype(PETSc.ScalarType, np.complexfloating)
+
+
+def to_petsc(vector: np.ndarray) -> np.ndarray:
+    flat = np.ascontiguousarray(vector).ravel()
+    return flat.view(float) if np.iscomplexobj(flat) and not COMPLEX_BUILD else flat
+
+
+def from_petsc(array: np.ndarray, is_complex: bool) -> np.ndarray:
+    """A copy of a vector, for a problem that is complex or real."""
+    if COMPLEX_BUILD:
+        return array.copy() if is_complex else array.real.copy()
+    return array.copy().view(complex) if is_complex else array.copy()
+
+
+def real_form(rows: sparse.csr_matrix) -> sparse.csr_matrix:
+    return (
+        sparse.kron(rows.real, np.eye(2), "csr") + sparse.kron(rows.imag, [[0, -1], [1, 0]], "csr")
+    ).tocsr()
+
+
+def matrix_from_rows(rows: sparse.csr_matrix, comm: Any) -> Any:
+    """A square distributed matrix, of which these are this rank's rows."""
+    if np.iscomplexobj(rows.data) and not COMPLEX_BUILD:
+        raise TypeError("a complex matrix needs its real form on a real build of PETSc")
+    rows = rows.tocsr(copy=True)
+    rows.sum_duplicates()
+    arrays = (
+        rows.indptr.astype(PETSc.IntType),
+        rows.indices.astype(PETSc.IntType),
+        rows.data.astype(PETSc.ScalarType),
+    )
+    return PETSc.Mat().createAIJ((rows.shape, rows.shape), csr=arrays, comm=comm)

@@ -1,0 +1,149 @@
+"""Branches of endemic states along a parameter, sampled densely enough to show where stability changes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spectra.analysis.continuation import Arc, LostBranch, Point, correct, follow
+from spectra.analysis.eigenvalues import polish
+from spectra.analysis.endemic import same_state, total_infected
+from spectra.analysis.multipliers import multipliers
+from spectra.analysis.root_mesh import linearised
+from spectra.analysis.root_search import locate
+from spectra.operators.classes import Classes
+from spectra.operators.discretised import State
+from spectra.operators.pencil import Pencil
+from spectra.progress import doing
+from spectra.studies.family import SPAN, Varied
+
+FIT = 3e-4
+_LONGEST_STEP, _AT_THE_END = 0.35, 0.02
+_FINEST_SHARE = 2.0**-12  # of an arc
+
+
+def trace(family: Varied, start: Point, faded: float) -> tuple[list[Arc], str]:
+    """The arcs, and why they end: "range", "faded" (below `faded` infected), "loop" or "lost"."""
+
+    def room(point: Point) -> float:
+        return SPAN - point.parameter if point.turn > 0 else point.parameter
+
+    def longest(point: Point) -> float:
+        return min(1.2, min(_LONGEST_STEP, max(room(point), _AT_THE_END)) / max(abs(point.turn), 1e-9))
+
+    arcs: list[Arc] = []
+    try:
+        for arc in follow(family, start, longest, FIT) if room(start) > _AT_THE_END else ():
+            doing(f"a branch of endemic states, at {family.name} = {family.value(arc.end.parameter):.4g}")
+            arcs.append(arc)
+            state = arc.end.state
+            if total_infected(state) < faded or state.system.lowest_share(state) < -1e-2:
+                return arcs, "faded"
+            if len(arcs) > 2 and passes_through(arc, start.parameter, start.state):
+                return arcs, "loop"
+            if room(arc.end) < 0 or room(arc.end) < _AT_THE_END < abs(arc.end.turn):
+                break
+    except LostBranch:
+        return arcs, "lost"
+    # The last step lands on the end of the range itself, since the model may make no sense past it.
+    last = arcs[-1].end if arcs else start
+    flat = replace(last, along=0 * last.along, turn=float(np.sign(last.turn)))
+    if room(last) > 1e-9 and (end := correct(family, flat, room(last), 1e-6)):
+        arcs.append(Arc(family, flat, room(last), end))
+    return arcs, "range"
+
+
+def passes_through(arc: Arc, place: float, state: State) -> bool:
+    stops = [0.0, arc.length]
+    if arc.folds and abs(arc.start.parameter - place) < arc.length:
+        stops.insert(1, arc.where(lambda point: point.turn, *stops))
+    elif (arc.start.parameter - place) * (arc.end.parameter - place) > 0:
+        return False
+    met = (
+        arc.at(arc.where(lambda point: point.parameter - place, *ends))
+        for ends in zip(stops, stops[1:], strict=False)
+    )
+    return any(abs(point.parameter - place) < 1e-3 and same_state(point.state, state, 2e-2) for point in met)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A point of a branch, at `distance` along `arc`. `roots` are the rightmost, as exponents also for a map."""
+
+    arc: Arc
+    distance: float
+    point: Point
+    state: State
+    roots: np.ndarray
+    unstable: int | None
+
+    @property
+    def damping(self) -> float:
+        """How near an oscillating root is to the imaginary axis."""
+        return float(np.abs(self.roots[self.roots.imag > 0].real).min(initial=np.inf))
+
+
+def sample(arc: Arc, distance: float, near: np.ndarray) -> Sample:
+    point = {0.0: arc.start, arc.length: arc.end}.get(distance) or arc.at(distance)
+    state = arc.family.at(point.state.system, point.parameter).state(point.border, point.state)
+    if isinstance(state.system, Classes):
+        found, radius = multipliers(state, 0.0)
+        values = np.array([root.value for root in found], complex)
+        unstable = sum(2 if x.imag else 1 for x in values if abs(x) > 1) if radius and radius < 1 else None
+        return Sample(arc, distance, point, state, np.log(values), unstable)
+    located = locate(state, "observed", near=list(near))
+    unstable = located.counted_unstable
+    if located.line is not None and located.line < 0:
+        unstable = sum(2 if root.imag else 1 for root in located.roots if root.real > 0)
+    return Sample(arc, distance, point, located.state, located.roots, unstable)
+
+
+def samples_along(arcs: list[Arc]) -> list[Sample]:
+    """The ends of the arcs, and more points wherever the stability changes or a root turns back near the axis."""
+    samples = [sample(arcs[0], 0.0, np.empty(0))]
+    for arc in arcs:
+        doing(f"the stability along a branch, at point {len(samples)} of {len(arcs)}")
+        samples.append(sample(arc, arc.length, samples[-1].roots))
+    for _ in range(40):
+        wanted = [k for k in range(1, len(samples)) if _wants_a_midpoint(samples, k)]
+        for k in reversed(wanted):
+            samples.insert(
+                k, sample(samples[k].arc, sum(span(*samples[k - 1 : k + 1])) / 2, samples[k].roots)
+            )
+        if not wanted:
+            break
+    return samples
+
+
+def span(first: Sample, second: Sample) -> tuple[float, float]:
+    """The distances of two neighbours along the second one's arc."""
+    return first.distance if first.arc is second.arc else 0.0, second.distance
+
+
+def _wants_a_midpoint(samples: list[Sample], k: int) -> bool:
+    first, second = samples[k - 1 : k + 1]
+    low, high = span(first, second)
+    share = (high - low) / second.arc.length
+    if first.unstable is None or second.unstable is None or share < _FINEST_SHARE:
+        return False
+    change, folds = abs(second.unstable - first.unstable), first.point.turn * second.point.turn < 0
+    if change == 2 and not folds:
+        return share > 0.2
+    if change != folds:
+        return True
+    # A pair could cross and come back between two samples, next to the one where it is nearest.
+    for middle in {k - 1, k} - {0, len(samples) - 1}:
+        before, here, after = (x.damping for x in samples[middle - 1 : middle + 2])
+        same = len({x.unstable for x in samples[middle - 1 : middle + 2]}) == 1
+        if same and here <= min(before, after) and 2 * here < max(before, after) < np.inf and share > 0.03:
+            return True
+    return False
+
+
+def track(state: State, guess: complex) -> tuple[complex, float, np.ndarray]:
+    """The root near a guess, its noise and its mode."""
+    if isinstance(state.system, Classes):
+        values = np.linalg.eigvals(state.system.linearise(state).matrix()).astype(complex)
+        nearest = values[np.argmin(np.abs(values - np.exp(guess)))]
+        return complex(np.log(abs(nearest)), abs(np.angle(nearest))), 1e-12, np.ones((1, 1))
+    pair = polish(Pencil(linearised(state, "observed")), guess, abs(guess) + 1 / state.system.lifetime)
+    return pair.value, pair.noise, pair.right

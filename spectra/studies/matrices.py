@@ -1,0 +1,191 @@
+"""T, V_lambda and A + C as matrices, for people who write their own eigenvalue scripts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Complex
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from spectra.analysis.equilibria import Endemics, find_endemics
+from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.session import Session
+from spectra.errors import ModelError
+from spectra.models.model import Model
+from spectra.operators.classes import Classes
+from spectra.operators.discretised import Discretised, State
+from spectra.operators.linearisation import Linearisation
+from spectra.operators.pencil import Pencil
+from spectra.parallel import Team
+from spectra.solvers.selection import choose
+from spectra.studies.starts import StateName, is_disease_free, pick_endemic
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A square sparse matrix whose rows are spread over the ranks. Under MPI, all ranks call its methods."""
+
+    _rows: sparse.csr_matrix = field(repr=False)
+    _team: Team = field(repr=False)
+    shape: tuple[int, int]
+
+    def to_scipy(self) -> sparse.csr_matrix:
+        """The whole matrix, on every rank."""
+        return sparse.vstack(self._team.gather(self._rows), "csr")
+
+    def to_petsc(self, *, real_form: bool = False) -> Any:
+        """A distributed `PETSc.Mat`, which is the caller's to destroy.
+
+        A real build cannot hold a complex matrix. `real_form` turns each entry x + iy into [[x, -y], [y, x]].
+        """
+        choose("slepc")
+        from spectra.solvers import petsc
+
+        if self._rows.dtype.kind == "c" and not (petsc.COMPLEX_BUILD or real_form):
+            raise ModelError(
+                "this matrix is complex, and PETSc was built for real numbers. Pass real_form=True."
+            )
+        comm = petsc.PETSc.COMM_SELF if self._team.size == 1 else self._team.comm
+        return petsc.matrix_from_rows(petsc.real_form(self._rows) if real_form else self._rows, comm)
+
+
+class Generator(NamedTuple):
+    """The roots are the finite eigenvalues of matrix x = lambda mass x. The mass matrix is singular."""
+
+    matrix: Matrix
+    mass: Matrix
+
+
+class Operators:
+    """The operators of a model, on meshes that were refined to the tolerance.
+
+    A `state` is one of a result's equilibria, "disease-free", "endemic" or "endemic:1".
+    """
+
+    def __init__(self, model: Model, session: Session) -> None:
+        self._model, self._session = model, session
+
+        def work(system: Discretised) -> Outbreak:
+            outbreak = Outbreak(model, system, session.tolerance)
+            outbreak.finest, outbreak.headline  # noqa: B018 - worked out now, while the solver is open
+            return outbreak
+
+        self._outbreak = session.run(model, work, shared=False)
+
+    def states(self) -> list[str]:
+        """The names of the steady states, in order of the number infected."""
+        endemics, names = self._endemics, []
+        if self._outbreak:
+            names = ["disease-free"] * self._outbreak.has_threshold + [
+                f"endemic:{k + 1}" for k in range(len(endemics.states))
+            ]
+        return self._session.world.broadcast(names)
+
+    def next_generation(self) -> Matrix:
+        """T, reduced to the unknowns through which new infections pass. Its spectral radius is R0."""
+        if not self._session.world.broadcast(bool(self._outbreak and self._outbreak.headline)):
+            raise ModelError("R0 is not defined for this model, so it has no next-generation operator.")
+        return self._matrix(lambda: _next_generation(self._outbreak))
+
+    def characteristic(self, value: complex, state: StateName = "disease-free") -> Matrix:
+        """V at lambda = `value`, which is a root if V has the eigenvalue 1. For a map, `value` is the multiplier."""
+        if not isinstance(value, Complex) or not np.isfinite(value) or (self._model._discrete and not value):
+            raise ModelError(f"lambda must be a finite number, and a multiplier cannot be 0: {value!r}.")
+        shift = complex(np.log(complex(value)) if self._model._discrete else value)
+        steady = self._state(state)
+
+        def rows() -> sparse.csr_matrix:
+            return _characteristic(steady(), shift if shift.imag else shift.real, is_disease_free(state))
+
+        return self._matrix(rows)
+
+    def generator(self, state: StateName = "disease-free") -> Generator:
+        """A + C with its mass matrix. For a map, the projection matrix with the identity."""
+        steady, parts = self._state(state), []
+
+        def rows() -> sparse.csr_matrix:
+            parts.extend(_generator(steady()))
+            return parts[0]
+
+        return Generator(self._matrix(rows), self._matrix(lambda: parts[1]))
+
+    def _state(self, name: StateName) -> Callable[[], State]:
+        if is_disease_free(name):
+            return lambda: self._outbreak.finest
+        endemics = self._endemics
+        return lambda: pick_endemic(name, endemics).state
+
+    @cached_property
+    def _endemics(self) -> Endemics:
+        """Like `_outbreak`, this is None on a rank that holds no group."""
+
+        def work(system: Discretised) -> Endemics:
+            return find_endemics(Outbreak(self._model, system, self._session.tolerance))
+
+        return self._session.run(self._model, work, shared=False)
+
+    def _matrix(self, assemble: Callable[[], sparse.csr_matrix]) -> Matrix:
+        """Ranks that hold no group get a share of the rows from those that do."""
+        world, working = self._session.world, self._session.solver_for(self._model).working_ranks
+        with world.together(), np.errstate(all="ignore"):
+            rows = assemble() if world.rank < working else None
+        if working < world.size:
+            whole = sparse.vstack([part for part in world.gather(rows) if part is not None], "csr")
+            rows = whole[world.share_of(whole.shape[0])]
+        assert rows is not None
+        return Matrix(rows, world, (rows.shape[1], rows.shape[1]))
+
+
+def _generator(state: State) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    system = state.system
+    if isinstance(system, Classes):
+        matrix = sparse.csr_matrix(system.linearise(state).matrix())
+        return matrix, sparse.identity(matrix.shape[0], format="csr")
+    pencil, team = Pencil(system.linearise(state, "all")), system.coupling.team
+    rows, first = pencil.rows(), sum(team.gather(len(pencil.mass))[: team.rank])
+    return rows, (sparse.diags(pencil.mass) @ sparse.eye(*rows.shape, first)).tocsr()
+
+
+def _characteristic(state: State, shift: complex, is_free: bool) -> sparse.csr_matrix:
+    """The mesh was fitted to the roots. A lambda far from them gets one of its own."""
+    system = state.system
+    block = "infected" if is_free and system.vanishing.all() else "observed"
+    if not isinstance(system, Classes):
+        mesh, growth = system.mesh, system.linearise(state, block).growth
+        if system.linearise(state, block).amplification(shift.real) > 600:
+            raise ModelError(f"V overflows at lambda = {shift:g}, which is too far left.")
+        parts = mesh.widths * np.maximum(abs(shift.imag) / 0.75, (growth - shift.real) / 0.3) / mesh.order
+        if parts.sum() > 1e5:
+            raise ModelError(f"lambda = {shift:g} oscillates too fast for any mesh.")
+        state = system.on(mesh.divided(parts)).adopt(state)
+    return state.system.linearise(state, block).characteristic(shift).rows()
+
+
+def _next_generation(outbreak: Outbreak) -> sparse.csr_matrix:
+    assert outbreak.headline is not None
+    state, model = outbreak.headline.found.state, outbreak.model
+    system, routes = state.system, [model._r0_route] if model._r0_route else outbreak.routes
+
+    def linearised(weight: float) -> Linearisation:
+        return system.linearise(state, "infected", dict.fromkeys(routes, weight))
+
+    none, once, twice = (linearised(weight).characteristic(0.0).scaled_blocks for weight in (0.0, 1.0, 2.0))
+    if not system.coupling.team.max(bool(none.any() or (twice != 2 * once).any())):
+        return linearised(1.0).characteristic(0.0).rows()
+    # Transitions pass through the border too, so T = (-transitions)^-1 new, on the columns that `new` has.
+    team = system.coupling.team
+    without, both = (
+        sparse.vstack(team.gather(Pencil(linearised(weight)).rows()), "csc") for weight in (0.0, 1.0)
+    )
+    new = both - without
+    columns = np.unique(new.nonzero()[1])
+    solve = splu(-without).solve
+    blocks = [
+        solve(new[:, part].toarray())[columns] for part in np.array_split(columns, len(columns) // 64 + 1)
+    ]
+    return sparse.csr_matrix(np.hstack(blocks))[team.share_of(len(columns))]
