@@ -22,6 +22,8 @@ _SHORTEST_STEP = 1e-4
 class Family(Protocol):
     """A system for each value of a parameter, scaled so that a change of 1 is a long step."""
 
+    def admits(self, parameter: float) -> bool: ...
+
     def at(self, like: Discretised, parameter: float, *, same_border: bool = True) -> Discretised: ...
 
     def slope(self, state: State, residual: np.ndarray, parameter: float) -> np.ndarray:
@@ -48,10 +50,6 @@ class LostBranch(ConvergenceError):
         super().__init__("a branch of steady states could not be followed further.")
 
 
-class OutOfRange(Exception):
-    """A family has no system at this parameter."""
-
-
 def correct(family: Family, base: Point, length: float, tolerance: float) -> Point | None:
     """The point of the branch on the plane that cuts the tangent `length` ahead."""
     like, team = base.state.system, base.state.system.coupling.team
@@ -64,10 +62,9 @@ def correct(family: Family, base: Point, length: float, tolerance: float) -> Poi
     border, parameter, state = predicted, base.parameter + length * base.turn, base.state
     earlier = np.inf
     for _ in range(8):
-        try:
-            system = family.at(like, parameter)
-        except OutOfRange:
+        if not family.admits(parameter):
             return None
+        system = family.at(like, parameter)
         if len(system.vanishing) != border.shape[1]:
             return None
         state = system.state(border, state)
@@ -85,6 +82,8 @@ def correct(family: Family, base: Point, length: float, tolerance: float) -> Poi
         border, parameter = border + step, parameter + shift
         size = max(team.largest(step / sizes), abs(shift))
         if size < tolerance:
+            if not family.admits(parameter):
+                return None
             unit = np.sign(across) / max(team.largest(along / like.sizes(border)), 1)
             moved = max(
                 team.largest((border - predicted) / sizes),

@@ -32,6 +32,9 @@ class Strength:
 
     carriers: Collection[str]
 
+    def admits(self, parameter: float) -> bool:
+        return abs(parameter) < 700
+
     def at(self, like: Discretised, parameter: float, *, same_border: bool = True) -> Discretised:
         return like.strengthened(self.carriers, float(np.exp(parameter)))
 

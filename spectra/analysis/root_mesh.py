@@ -130,4 +130,4 @@ def _reach(linearisation: Linearisation, line: float) -> int | None:
     )
     if shares[-1] > 1e-5:
         return None
-    return len(mesh) if system.lines else max(int((shares > 1e-9).sum()), 1)
+    return len(mesh) if system.lines or not shares.any() else int((shares > 1e-9).sum())

@@ -114,12 +114,10 @@ def _states(result: Summary) -> Table:
 
 
 def _completeness(result: Summary) -> list[str]:
-    said = [
-        f"Essential spectrum of the {state.kind} state: left of {state.essential_bound:.4g}."
-        for state in result.equilibria
-        if state.essential_bound is not None
+    bounds = [
+        f"{x.essential_bound:.4g} ({x.kind})" for x in result.equilibria if x.essential_bound is not None
     ]
-    said = [" ".join(said)] if said else []
+    said = [f"Any essential spectrum lies left of {', '.join(bounds)}."] if bounds else []
     proof = next(
         (x for x in result.theorems if x.applies and x.endemic_states is not None and not x.contradicted),
         None,

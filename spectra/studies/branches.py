@@ -28,7 +28,9 @@ def trace(family: Varied, start: Point, faded: float) -> tuple[list[Arc], str]:
         return SPAN - point.parameter if point.turn > 0 else point.parameter
 
     def longest(point: Point) -> float:
-        return min(1.2, min(_LONGEST_STEP, max(room(point), _AT_THE_END)) / max(abs(point.turn), 1e-9))
+        return min(
+            1.2, min(_LONGEST_STEP, max(0.9 * room(point), _AT_THE_END / 2)) / max(abs(point.turn), 1e-9)
+        )
 
     arcs: list[Arc] = []
     try:
@@ -47,8 +49,8 @@ def trace(family: Varied, start: Point, faded: float) -> tuple[list[Arc], str]:
     # The last step lands on the end of the range itself, since the model may make no sense past it.
     last = arcs[-1].end if arcs else start
     flat = replace(last, along=0 * last.along, turn=float(np.sign(last.turn)))
-    if room(last) > 1e-9 and (end := correct(family, flat, room(last), 1e-6)):
-        arcs.append(Arc(family, flat, room(last), end))
+    if (rest := room(last) - 1e-12) > 1e-9 and (end := correct(family, flat, rest, 1e-6)):
+        arcs.append(Arc(family, flat, rest, end))
     return arcs, "range"
 
 

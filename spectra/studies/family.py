@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from spectra.analysis.continuation import OutOfRange
 from spectra.errors import ModelError
 from spectra.inputs.values import is_number
 from spectra.models.model import Model
@@ -40,14 +39,15 @@ class Varied:
             abs(self.low), abs(self.value(place))
         )
 
-    def at(self, like: Discretised, parameter: float, *, same_border: bool = True) -> Discretised:
+    def admits(self, parameter: float) -> bool:
+        """Just outside the range the model may make no sense, as with a negative rate."""
         try:
-            model = self.model(parameter)
-        except ModelError as error:
-            if 0 <= parameter <= SPAN:
-                raise
-            raise OutOfRange from error
-        return like.for_model(model, same_border=same_border)
+            return 0 <= parameter <= SPAN or bool(self.model(parameter))
+        except ModelError:
+            return False
+
+    def at(self, like: Discretised, parameter: float, *, same_border: bool = True) -> Discretised:
+        return like.for_model(self.model(parameter), same_border=same_border)
 
     def slope(self, state: State, residual: np.ndarray, parameter: float) -> np.ndarray:
         step = _STEP if parameter < SPAN / 2 else -_STEP
