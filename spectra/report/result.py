@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from spectra.analysis.summary import Summary
 from spectra.models.model import Model
 from spectra.report import analysis_text
 from spectra.report.documents import analysis_document
 from spectra.report.layout import Paragraph, Reported
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,6 +25,50 @@ class Result(Summary, Reported):
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return analysis_document(self)
+
+    def plot(self) -> Figure:
+        """One sheet: the roots, r(V_lambda), the steady profiles and the new infections."""
+        from spectra.report.figures import canvas
+
+        if not self.equilibria:
+            return canvas.sheet([self.plot_radius, self.plot_infections])
+        return canvas.sheet([self.plot_roots, self.plot_radius, self.plot_profiles, self.plot_infections])
+
+    def plot_roots(self, ax: Axes | None = None) -> Axes:
+        """The roots of each steady state, and the line right of which their list is complete."""
+        from spectra.report.figures import roots
+
+        return roots.draw(self, ax)
+
+    def plot_radius(self, ax: Axes | None = None) -> Axes:
+        """r(V_lambda) at the disease-free state, which passes 1 at the growth rate."""
+        from spectra.report.figures import radius
+
+        return radius.draw(self, self._model, ax)
+
+    def plot_profiles(self, ax: Axes | None = None) -> Axes:
+        """The densities of each endemic state by age, or else of the disease-free state."""
+        from spectra.report.figures import profiles
+
+        return profiles.draw(self, self._model, ax)
+
+    def plot_infections(self, ax: Axes | None = None) -> Axes:
+        """The age at infection early in an outbreak, and the reproductive value."""
+        from spectra.report.figures import infections
+
+        return infections.draw(self, self._model, ax)
+
+    def plot_contacts(self, ax: Axes | None = None, *, of: str | None = None) -> Axes:
+        """A heat map of `of`, a formula in two ages: by default the first matrix, or else the kernel."""
+        from spectra.report.figures import contacts
+
+        return contacts.draw(self, self._model, ax, of)
+
+    def plot_convergence(self, ax: Axes | None = None) -> Axes:
+        """The error of R0 against the number of unknowns, measured from the closed form if there is one."""
+        from spectra.report.figures import convergence
+
+        return convergence.draw(self, self._model, ax)
 
     def _paragraphs(self) -> list[Paragraph]:
         return analysis_text.paragraphs(self)
