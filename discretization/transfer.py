@@ -27,26 +27,52 @@ def element_maps(
     return np.concatenate([np.broadcast_to(leaving, (*observed.shape[:-2], m, columns)), observed], axis=-2)
 
 
-def link(maps: np.ndarray, slots: np.ndarray, inflow: np.ndarray) -> np.ndarray:
-    """The matrix from all inputs to all outputs, for each chain of elements.
+class Linker:
+    """Joins the maps of a chain of elements into one matrix from all inputs to all outputs.
 
-    `maps` is (chains, elements, m + q, m + q), `slots` (elements, q), and `inflow` (chains, m, inputs).
+    `slots` is (elements, q). Neighbours with the same slots are merged pairwise first, so that a separable
+    kernel leaves one map, and a table one for each band.
     """
-    chains, m, size = len(maps), *inflow.shape[-2:]
-    elements, q = slots.shape
-    each = np.arange(elements)[:, None]
-    arrivals = np.zeros((size, chains, elements, m), maps.dtype)
-    arrivals[slots[:-1], :, each[1:]] = maps[:, :-1, :m, m:].transpose(1, 3, 0, 2)
-    arrivals[:, :, 0] = np.moveaxis(inflow, -1, 0)
-    entering = sweep(maps[..., :m, :m], arrivals)
-    # (chains, elements, q, size): what each element adds to its outputs, for each input
-    added = maps[..., m:, :m] @ entering.transpose(1, 2, 3, 0)
-    added[:, each, :, slots] += maps[..., m:, m:].transpose(1, 3, 0, 2)
-    rows = (np.arange(chains)[:, None] * size + slots.ravel()).ravel()
-    gather = sparse.csc_matrix(
-        (np.ones(len(rows)), rows, np.arange(len(rows) + 1)), (chains * size, len(rows))
-    )
-    return (gather @ added.reshape(-1, size)).reshape(chains, size, size)
+
+    def __init__(self, slots: np.ndarray, size: int) -> None:
+        opens = np.r_[True, (slots[1:] != slots[:-1]).any(axis=1)]
+        self._heads, run = np.flatnonzero(opens), np.cumsum(opens) - 1
+        rank, length = np.arange(len(slots)) - self._heads[run], np.bincount(run)[run]
+        gaps = 2 ** np.arange(int(length.max() - 1).bit_length())
+        self._pairs = [(np.flatnonzero((rank % (2 * gap) == 0) & (rank + gap < length)), gap) for gap in gaps]
+        self._slots, self._size = slots[self._heads], size
+        flat, self._gather = self._slots.ravel(), None
+        if not np.array_equal(flat, np.arange(size)):
+            self._gather = sparse.csr_matrix((np.ones(len(flat)), (flat, np.arange(len(flat)))), (size, len(flat)))
+
+    def __call__(self, maps: np.ndarray, inflow: np.ndarray) -> np.ndarray:
+        """From maps (points, m + q, m + q, elements, chains) and inflow (chains, m, inputs), either of which
+        may be shared by the chains, to (points, chains, outputs, inputs). The maps are overwritten.
+        """
+        m, size, slots = inflow.shape[1], self._size, self._slots
+        for earlier, gap in self._pairs:
+            first, second = maps.take(earlier, axis=3), maps.take(earlier + gap, axis=3)
+            merged = np.einsum("sikec,skjec->sijec", second[:, :, :m], first[:, :m])
+            merged[:, :, m:] += second[:, :, m:]
+            merged[:, m:] += first[:, m:]
+            maps[:, :, :, earlier] = merged
+        maps = maps.take(self._heads, axis=3).transpose(0, 4, 3, 1, 2)
+        batch = len(maps), max(maps.shape[1], len(inflow))
+        maps = np.broadcast_to(maps, batch + maps.shape[2:]).reshape(batch[0] * batch[1], *maps.shape[2:])
+        each = np.arange(len(slots))[:, None]
+        arrivals = np.zeros((size, len(maps), len(slots), m), maps.dtype)
+        arrivals[slots[:-1], :, each[1:]] = maps[:, :-1, :m, m:].transpose(1, 3, 0, 2)
+        if inflow.any():
+            arrivals.reshape(size, *batch, len(slots), m)[..., 0, :] = inflow.transpose(2, 0, 1)[:, None]
+        entering = sweep(maps[..., :m, :m], arrivals).transpose(1, 2, 3, 0)
+        added = np.zeros((len(maps), *slots.shape, size), maps.dtype)
+        for k in range(m):
+            added += maps[:, :, m:, k, None] * entering[:, :, None, k]
+        added[:, each, :, slots] += maps[..., m:, m:].transpose(1, 3, 0, 2)
+        if self._gather is not None:
+            stacked = added.reshape(len(maps), -1, size).swapaxes(0, 1).reshape(slots.size, -1)
+            added = (self._gather @ stacked).reshape(size, len(maps), size).swapaxes(0, 1)
+        return added.reshape(*batch, size, size)
 
 
 def along_line(
@@ -69,7 +95,7 @@ def along_line(
     shape = first.shape
 
     def interpolated(frequencies: np.ndarray) -> np.ndarray:
-        powers = chebyshev.chebvander(frequencies / height, 2 * _HALF_DEGREE - 1)
+        powers = np.cos(np.arccos(np.minimum(frequencies / height, 1))[:, None] * np.arange(2 * _HALF_DEGREE))
         maps = np.empty((len(frequencies), real.shape[1]), complex)
         maps.real, maps.imag = powers[:, 0::2] @ even @ real, powers[:, 1::2] @ odd @ imaginary
         return maps.reshape(-1, *shape)

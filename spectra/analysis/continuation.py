@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from spectra.errors import ConvergenceError
 from spectra.operators.discretised import Discretised, State
 
-LOOSE, TIGHT = 3e-3, 1e-6  # the last Newton step; what is left is about its square
+ROUGH, LOOSE, TIGHT = 0.1, 3e-3, 1e-6  # the last Newton step; what is left is about its square
 _FURTHEST_CORRECTION = 0.25
 _SHORTEST_STEP = 1e-4
 
@@ -136,13 +136,17 @@ class Arc:
 
 
 def follow(
-    family: Family, point: Point, longest: Callable[[Point], float], fit: float, most: int = 400
+    family: Family, point: Point, care: Callable[[Point], tuple[float, float]], fit: float, most: int = 400
 ) -> Iterator[Arc]:
-    """Arcs of the branch, for as long as the caller wants them. The mesh adapts between steps."""
+    """Arcs of the branch, for as long as the caller wants them. The mesh adapts between steps.
+
+    `care` gives the longest step from a point, and the tolerance of its correction.
+    """
     length = 0.5
     for _ in range(most):
-        length = min(length, longest(point))
-        end = correct(family, point, length, LOOSE)
+        longest, tolerance = care(point)
+        length = min(length, longest)
+        end = correct(family, point, length, tolerance)
         if end is None or end.correction > _FURTHEST_CORRECTION or _may_hide_folds(point, end, length):
             length /= 2.5
             if length < _SHORTEST_STEP:

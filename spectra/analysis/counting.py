@@ -27,11 +27,11 @@ class Scan:
     count: int | None
     walk: Walk
 
-    def leads(self, known: np.ndarray) -> np.ndarray:
-        """Points of the line, the likeliest first, near which lie roots other than the known ones."""
+    def leads(self, known: np.ndarray) -> list[tuple[complex, float]]:
+        """Points of the line near which lie roots other than the known ones, and how far off, nearest first."""
         heights, slopes = self.walk.points, self.walk.slopes
         if len(heights) < 2:
-            return np.array([self.line + 0j])
+            return [(self.line + 0j, 0.0)]
         zeros = np.r_[known, known[known.imag > 0].conj()]
         slopes = slopes - (1j / (self.line + 1j * heights[:, None] - zeros)).sum(axis=1)
         # A root at a distance d bends log f by 1 / d^2.
@@ -39,7 +39,8 @@ class Scan:
         padded = np.r_[0, bends, 0]
         peaks = np.flatnonzero((bends >= padded[:-2]) & (bends >= padded[2:]))
         peaks = peaks[np.argsort(-bends[peaks])]
-        return self.line + 1j * np.where(peaks > 0, heights[peaks] + heights[peaks + 1], 0) / 2
+        points = self.line + 1j * np.where(peaks > 0, heights[peaks] + heights[peaks + 1], 0) / 2
+        return list(zip(points.tolist(), (bends[peaks] ** -0.5).tolist(), strict=True))
 
 
 def scan(linearisation: Linearisation, line: float, height: float, *, thorough: bool = True) -> Scan:
@@ -48,7 +49,8 @@ def scan(linearisation: Linearisation, line: float, height: float, *, thorough: 
     team, size = system.coupling.team, linearisation.border.size
     blocks, determinant = linearisation.along(line, height), Determinant(system.coupling, system.mixed)
     groups = -(-system.coupling.total // team.size)
-    batch = team.size * max(1, _BATCH // (groups * size * max(size, 4 * elements) * team.size))
+    ports = len(linearisation.slopes.densities) + linearisation.border.slots.shape[1]
+    batch = team.size * max(1, _BATCH // (groups * max(2 * size**2, elements * ports**2) * team.size))
 
     def on_line(heights: np.ndarray) -> np.ndarray:
         parts = np.array_split(heights, -(-len(heights) // batch))
@@ -57,7 +59,7 @@ def scan(linearisation: Linearisation, line: float, height: float, *, thorough: 
     # The longest delay in V is the length of the mesh, and no swing can hide between points this close.
     swings = height * linearisation.mesh.end / (2 * np.pi) * 1.1
     points = np.linspace(0, height, 9 + int(swings if thorough else swings / 8))
-    most = 40 * len(points) + 60 * system.coupling.total if thorough else 2 * len(points) + 150
+    most = 40 * len(points) + 60 * system.coupling.total if thorough else 2 * len(points) + 150 + system.coupling.total
     up = walk(on_line, points, most)
     if up.turned is None:
         return Scan(line, None, up)

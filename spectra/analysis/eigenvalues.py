@@ -9,8 +9,8 @@ from spectra.operators.backend import Eigenproblem
 from spectra.operators.pencil import Pencil
 
 
-def eigenvalues_near(pencil: Pencil, shift: complex, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Those that converged. If none did, as in a dense cluster seen from afar, rough ones to move towards."""
+def eigenvalues_near(pencil: Pencil, shift: complex, count: int, *, rough: bool = False) -> np.ndarray:
+    """Those that converge within a few restarts. There may be none."""
     backend, at = pencil.linearisation.system.coupling.backend, shift if shift.imag else shift.real
     with pencil.inverse(at) as solve:
 
@@ -19,17 +19,11 @@ def eigenvalues_near(pencil: Pencil, shift: complex, count: int) -> tuple[np.nda
 
         start = apply(_seed(pencil, at))
         size = backend.team.largest(start)
-        if 0 < size < np.inf:
-            count = max(1, min(count, backend.team.sum(np.count_nonzero(pencil.mass))))
-            for tolerance in (1e-10, 1e-2):
-                values, _ = backend.eigenpairs(
-                    Eigenproblem(apply, start / size, count, "modulus", tolerance, 8)
-                )
-                values = values[np.abs(values) > 1e-9 * np.abs(values).max(initial=0)]
-                if len(values):
-                    found = shift - 1 / values
-                    return (found, found[:0]) if tolerance < 1e-9 else (found[:0], found)
-    return np.empty(0, complex), np.empty(0, complex)
+        if not 0 < size < np.inf:
+            return np.empty(0, complex)
+        count = max(1, min(count, backend.team.sum(np.count_nonzero(pencil.mass))))
+        values, _ = backend.eigenpairs(Eigenproblem(apply, start / size, count, "modulus", 1e-2 if rough else 1e-10, 8))
+    return shift - 1 / values[np.abs(values) > 1e-9 * np.abs(values).max(initial=0)].astype(complex)
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.continuation import TIGHT, Arc, Family, LostBranch, Point, correct, follow, point_at
+from spectra.analysis.continuation import LOOSE, ROUGH, TIGHT, Arc, Family, LostBranch, Point, correct, follow, point_at
 from spectra.analysis.disease_free import disease_free
 from spectra.analysis.newton import Steady, settle
 from spectra.analysis.perron import perron, unit_radius
 from spectra.analysis.refinement import Converged, Trial, converge
 from spectra.errors import ConvergenceError
+from spectra.operators.coupling import MANY_GROUPS
 from spectra.operators.discretised import Discretised, State
 
 WIDEST = 1e3  # strengths are searched up to this factor beyond 1 and the critical one
 WIDEST_FOR_MANY_GROUPS = 4.0
-MANY_GROUPS = 30
 _TRACING, _CAREFUL = (5, 2e-3), (12, 1e-6)  # order and fit
 _NEAR = 1e-3  # a fold or R0 this near to the model's own strength needs the careful mesh
 _NEGATIVE = -1e-2
@@ -150,21 +150,21 @@ class _Tracer:
         self.doubts: list[str] = []
         self.visited: list[float] = []
         self.nearest_fold, self.folded = np.inf, False
+        self._last_step = min(fit, 1e-4)
         self._many = free.system.coupling.total > MANY_GROUPS
         self._widest = np.log(WIDEST_FOR_MANY_GROUPS if self._many else WIDEST)
 
     def run(self, has_threshold: bool) -> None:
         family, critical, mode = self._critical_strength()
-        heavy = self._from_heavy_infection()
         self._bounds = min(critical, 0) - self._widest, max(critical, 0) + self._widest
         # With many groups the mode sits in a few of them, and the branch has a corner for each of the others.
-        if mode is not None and has_threshold and not (self._many and heavy):
+        heavy = self._from_heavy_infection() if self._many else None
+        if mode is not None and has_threshold and heavy is None:
             free = replace(self.free, system=family.at(self.free.system, critical))
-            start = leave_disease_free(
-                family, free, critical, mode, float(np.clip(abs(critical) / 10, 1e-11, 0.03))
-            )
-            if start is not None:
+            offset = float(np.clip(abs(critical) / 10, 1e-11, 0.05))
+            if start := leave_disease_free(family, free, critical, mode, offset):
                 self._trace(family, start, 1e-2)
+        heavy = heavy if self._many else self._from_heavy_infection()
         if heavy is not None and self._keep(heavy) and family.carriers:
             start = point_at(family, heavy, 0.0)
             for point in (start, start.reversed()) if start else ():
@@ -186,7 +186,8 @@ class _Tracer:
         return Strength(()), 0.0, None
 
     def _from_heavy_infection(self) -> State | None:
-        steady = settle(self.free.system.heavily_infected(self.free), most=30)
+        system = self.states[-1].system if self.states else self.free.system
+        steady = settle(system.heavily_infected(system.adopt(self.free)), most=25, last_step=self._last_step)
         for _ in range(30):
             if steady is None or not self._is_endemic(steady.state):
                 return None
@@ -194,7 +195,7 @@ class _Tracer:
             better = system.improved(system.shapes(steady.state), self.fit)
             if better is system:
                 break
-            steady = settle(better.adopt(steady.state))
+            steady = settle(better.adopt(steady.state), last_step=self._last_step)
         return steady.state if steady and steady.noise < 1e-2 else None
 
     def _is_endemic(self, state: State) -> bool:
@@ -213,11 +214,13 @@ class _Tracer:
         """Until the branch leaves the range, or its infection falls to the share `faded` of that at the start."""
         least, last = faded * total_infected(start.state), start.parameter
 
-        def longest(point: Point) -> float:
-            return 0.5 if abs(point.parameter) < 0.5 and abs(point.turn) > 0.1 else 1.5
+        def care(point: Point) -> tuple[float, float]:
+            distance = abs(point.parameter)
+            longest = np.clip(distance, 0.5, 2.0) if abs(point.turn) > 0.1 else 2.0
+            return longest, LOOSE if distance < 0.7 else ROUGH
 
         try:
-            for arc in follow(family, start, longest, self.fit):
+            for arc in follow(family, start, care, self.fit):
                 if arc.start.parameter * last < 0:  # a change of mesh carried the branch across
                     self._settle(family, arc.start)
                 self._cross(arc)
@@ -248,7 +251,7 @@ class _Tracer:
                 self._settle(arc.family, arc.at(distance, 0.1))
 
     def _settle(self, family: Family, point: Point) -> None:
-        steady = settle(family.at(point.state.system, 0.0).state(point.border, point.state))
+        steady = settle(family.at(point.state.system, 0.0).state(point.border, point.state), last_step=self._last_step)
         if steady is None:
             self.doubts.append("The branch of endemic states passes the model, but no state was found there.")
         else:

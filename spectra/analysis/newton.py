@@ -16,7 +16,7 @@ class Steady:
     noise: float
 
 
-def settle(state: State, block: Block = "observed", most: int = 40) -> Steady | None:
+def settle(state: State, block: Block = "observed", most: int = 40, last_step: float = 1e-9) -> Steady | None:
     """The steady state near a guess, or None if the iteration finds none."""
     system, team = state.system, state.system.coupling.team
     free = ~system.vanishing if block == "uninfected" else True
@@ -33,10 +33,10 @@ def settle(state: State, block: Block = "observed", most: int = 40) -> Steady | 
             step = -solve(residual) * free
             size = team.largest(step / sizes)
             # Convergence is quadratic, unless rounding has taken over.
-            done = size < 1e-9 or earlier / 2 < size < 1e-4
+            done = size < last_step or earlier / 2 < size < 1e-4
             if done:
                 condition = team.largest(solve(operator.divisor * sizes * free) / sizes)
-                noise = system.rounding * max(condition, 1) + (size if size > 1e-9 else 0)
+                noise = system.rounding * max(condition, 1) + (size if size > last_step else size**2)
         if np.isinf(size):
             return None
         # Far from the solution, what is positive is kept so.

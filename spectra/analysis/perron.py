@@ -37,6 +37,8 @@ def perron(
         raise ConvergenceError("the next-generation operator is not finite. Look for a rate that overflows.")
     if largest == 0 or operator.coupling.total * len(fields) == 1:
         return Perron(float(team.sum(image.sum())), ones)
+    if start is not None and start.shape == ones.shape and (known := _still_an_eigenvector(operator, start, image, left)):
+        return known
     units = _units(operator, fields, left) if fields[-1] else ones
     if units is None:
         return Perron(0.0, ones)
@@ -55,6 +57,14 @@ def perron(
         raise ConvergenceError("the eigensolver found no dominant eigenvalue. Try the other --solver.")
     vector = (vectors[0] / team.sum(vectors[0].sum())).real.reshape(ones.shape)
     return Perron(max(float(values[0].real), 0.0) * size, vector * units / team.largest(vector * units))
+
+
+def _still_an_eigenvector(operator: Characteristic, vector: np.ndarray, fed: np.ndarray, left: bool) -> Perron | None:
+    """The radius lies between the least and the greatest ratio of V x to x, if x is positive (Collatz)."""
+    live, team = fed != 0, operator.coupling.team
+    ratios = np.where(vector > 0, operator.apply(vector, left) / vector, np.inf)[live]
+    low, high = team.max(np.array([-ratios.min(initial=np.inf), ratios.max(initial=0)])) * [-1, 1]
+    return Perron(float(low + high) / 2, vector) if high - low < 4e-14 * low else None
 
 
 def relative_error(operator: Characteristic, right: Perron, left: Perron) -> float:

@@ -5,19 +5,21 @@ found there. A count also shows where the roots are, and so where to put the nex
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.counting import Scan, multiplicity, scan
-from spectra.analysis.eigenvalues import eigenvalues_near
-from spectra.analysis.root_mesh import RootMesh, fit_for_line, leftmost_line
+from spectra.analysis.counting import Scan, scan
+from spectra.analysis.known_roots import PER_SHIFT, KnownRoots
+from spectra.analysis.root_mesh import fit_for_line, leftmost_line
+from spectra.operators.coupling import MANY_GROUPS
 from spectra.operators.discretised import State
 from spectra.operators.slopes import Block
+from spectra.progress import doing
 
 MOST_LISTED = 24  # past so many unstable roots, they are counted and only the rightmost are listed
-_MOST_LINES = 14
-_PER_SHIFT = 3
+_MOST_LINES = 18
+_MOST_MISSING = 12
 
 
 @dataclass(frozen=True)
@@ -42,168 +44,138 @@ def locate(
 
     `near` are the roots of a nearby state, which save the first survey.
     """
-    return _Search(state, block, max(floor, leftmost_line(state, block)), right_of).run(near)
+    floor = max(floor, leftmost_line(state, block))
+    mesh = fit_for_line(state, block, max(min(near[0].real, 0) if near else 0, floor), None)
+    mesh = mesh or fit_for_line(state, block, max(0, floor), None)
+    if mesh is None:
+        return Located(state, np.empty(0, complex), None)
+    return _Search(KnownRoots(mesh, floor), floor, right_of).run(near)
 
 
 class _Search:
-    def __init__(self, state: State, block: Block, floor: float, right_of: float | None) -> None:
-        self._state, self._block, self._floor, self._right_of = state, block, floor, right_of
-        self._unit = 1 / state.system.lifetime
-        self._mesh: RootMesh | None = None
-        self._known: list[complex] = []  # eigenvalues on the present mesh
-        self._tried: list[complex] = []
-        self._best: Located | None = None
+    def __init__(self, known: KnownRoots, floor: float, right_of: float | None) -> None:
+        self._known, self._floor, self._right_of = known, floor, right_of
+        system = known.mesh.state.system
+        self._unit, self._crowded = 1 / system.lifetime, system.coupling.total > MANY_GROUPS
+        self._agreed: Located | None = None
+        self._agreed_line = np.inf  # the leftmost at which the two routes agree
         self._counted_unstable: int | None = None
 
     def run(self, near: Sequence[complex]) -> Located:
-        if 0 < len(near) < MOST_LISTED / 2 and self._fit(max(min(near[0].real, 0), self._floor)):
-            self._seek(near)
-        if not self._known:
+        if len(near) < MOST_LISTED / 2:
+            self._known.seek(near)
+        if not len(self._known.roots):
             self._survey()
-        blocked = -np.inf  # the rightmost line at which the two routes could not be made to agree
+        blocked = -np.inf  # the rightmost line at which they could not be made to agree
         for _ in range(_MOST_LINES):
-            wanted = self._wanted_line()
+            wanted, before = self._wanted_line(), self._known.rightmost
             if self._is_done(wanted, blocked):
                 break
-            line, before = wanted if wanted > blocked else self._between(blocked), self._rightmost()
-            agreed = self._try(line)
-            if self._rightmost() > before + 1e-4 * self._unit:
-                blocked = -np.inf
-            elif not agreed:
+            line = wanted if wanted > blocked else self._right_of_blocked(blocked)
+            if (found := self._try(line)) is None:
                 blocked = max(blocked, line)
-        if self._best is not None:
-            return Located(self._best.state, self._best.roots, self._best.line, self._counted_unstable)
-        if self._mesh is None:
-            return Located(self._state, np.empty(0, complex), None)
-        self._confirm(0.0)
-        return Located(self._mesh.state, self._right_of_line(0.0)[:1], None, self._counted_unstable)
+            elif not self._is_done(wanted, blocked):
+                self._explore(found)
+            if self._known.rightmost > before + 1e-4 * self._unit:
+                blocked = min(blocked, np.nextafter(self._wanted_line(), -np.inf))
+        if self._agreed is not None:
+            return replace(self._agreed, counted_unstable=self._counted_unstable)
+        self._known.confirm(0.0)
+        return Located(self._known.mesh.state, self._known.right_of(0.0)[:1], None, self._counted_unstable)
 
     def _survey(self) -> None:
-        line = max(0.0, self._floor)
-        if (mesh := self._fit(line)) is None:
-            return
-        found = scan(mesh.linearisation, line, mesh.height, thorough=False)
+        """The roots nearest to 0 are often a chain. A quick scan just right of it shows any that stand out."""
+        axis = line = max(0.0, self._floor)
+        self._known.shift_to(complex(axis + 1e-3 * self._unit), 1 if self._crowded else 5, from_afar=self._crowded)
+        nearer = (0.6 if self._crowded else 0.8) * self._known.rightmost
+        if -np.inf < nearer < 0 and self._fit(nearer):
+            line = nearer
+        found = self._scan(line, thorough=False)
         if found.count is None or found.count > MOST_LISTED:
-            found = scan(mesh.linearisation, line, mesh.height)
-            self._counted_unstable = found.count if line == 0 else None
-        for lead in found.leads(np.empty(0, complex))[:2]:
-            self._shift_to(lead)
+            found = self._scan(axis)
+        self._explore(found)
+
+    def _explore(self, found: Scan) -> None:
+        """Follow up the leads that may be further right than any root so far."""
+        for lead, distance in self._known.untried_leads(found)[: 1 if self._crowded else 2]:
+            missing = found.count != self._known.number_right_of(found.line)
+            if missing or distance < 1.2 * (found.line - self._known.rightmost):
+                beyond = self._known.rightmost + distance if missing and self._has_many_unstable() else -np.inf
+                self._known.shift_to(complex(max(lead.real, beyond), lead.imag), from_afar=self._crowded)
 
     def _is_done(self, wanted: float, blocked: float) -> bool:
-        if self._best is None or self._best.line is None:
+        if self._agreed is None:
             return False
-        line = self._best.line
-        lists_enough = (
-            len(self._best.roots) and (line < 0 or self._has_many_unstable()) and self._right_of is None
-        )
-        return bool(
-            line <= wanted or lists_enough or (line - blocked < 0.02 * (abs(line) + self._unit) and line < 0)
-        )
+        line, settles = self._agreed_line, self._agreed_line < 0 or self._has_many_unstable()
+        lists_enough = settles and len(self._agreed.roots) > 0 and self._right_of is None
+        return line <= wanted or lists_enough or (line < 0 and line - blocked < 0.02 * (abs(line) + self._unit))
 
     def _has_many_unstable(self) -> bool:
         return (self._counted_unstable or 0) > MOST_LISTED
 
-    def _rightmost(self) -> float:
-        return max((root.real for root in self._known), default=-np.inf)
-
     def _wanted_line(self) -> float:
         """In a gap just left of the rightmost root, and of the imaginary axis."""
-        parts = -np.sort([-root.real for root in self._known])
+        parts = self._known.roots.real
         if self._right_of is not None:
-            top = min(self._right_of + 0.02 * self._unit, parts.max(initial=0.0), 0.0)
+            top = min(self._right_of, 0.0)
         elif len(parts):
             top = parts[0] if self._has_many_unstable() else min(parts[0], 0.0)
         else:
-            last = self._best.line if self._best and self._best.line is not None else 0.0
-            return max(self._floor, min(3 * last, -3 * self._unit))
-        margin = max(0.05 * abs(top), 0.2 * self._unit)
+            return max(self._floor, 3 * min(self._agreed_line, -self._unit))
+        margin = 0.02 * self._unit if self._right_of is not None else max(0.05 * abs(top), 0.2 * self._unit)
         edges = np.r_[top, parts[parts < top], max(top - 2 * margin, min(self._floor, top))]
         edges = edges[edges >= edges[-1]]
         gaps = -np.diff(edges)
-        first = int(np.argmax(gaps >= min(0.1 * margin, gaps.max())))
+        first = int(np.argmax(gaps >= min(0.02 * margin, gaps.max())))
         return max(float(edges[first] - gaps[first] / 2), self._floor)
 
-    def _between(self, blocked: float) -> float:
+    def _right_of_blocked(self, blocked: float) -> float:
         """Closing in on a missing root from both sides makes it show in the leads."""
-        if self._best is not None and self._best.line is not None:
-            return 0.47 * blocked + 0.53 * self._best.line
-        return 0.3 * blocked if blocked < -0.01 * self._unit else 3 * abs(blocked) + 3 * self._unit
+        if self._agreed is not None:
+            return 0.47 * blocked + 0.53 * self._agreed_line
+        return 0.6 * blocked if blocked < -0.01 * self._unit else 3 * abs(blocked) + 3 * self._unit
 
-    def _try(self, line: float) -> bool:
-        if (mesh := self._fit(line)) is None:
-            return False
-        found = scan(mesh.linearisation, line, mesh.height)
+    def _try(self, line: float) -> Scan | None:
+        """The scan, if the two routes agree at this line."""
+        if not self._fit(line):
+            return None
+        found, known = self._scan(line), self._known
         self._find(found)
-        if found.count != self._number_right_of(line) and self._wanted_line() <= line + 1e-4 * self._unit:
-            self._confirm(line)
-        if found.count != self._number_right_of(line):
-            return False
-        if self._best is None or self._best.line is None or line < self._best.line:
-            self._best = Located(mesh.state, self._right_of_line(line), line)
-        return True
+        if found.count != known.number_right_of(line) and self._wanted_line() <= line + 1e-4 * self._unit:
+            known.confirm(line)
+        if found.count != known.number_right_of(line):
+            return None
+        if line < self._agreed_line:
+            self._agreed, self._agreed_line = Located(known.mesh.state, known.right_of(line), line), line
+        return found
 
     def _find(self, found: Scan) -> None:
         """Shift to one lead after another, until the count is met or the line should move anyway."""
-        failures, wanted = 0, self._wanted_line()
-        while failures < 3:
-            before = self._number_right_of(found.line)
-            if found.count is not None and before >= found.count and (self._known or failures):
+        known, failures, wanted = self._known, 0, self._wanted_line()
+        # Inside a crowd the leads point at its middle. Its edge is found sooner from a line further right.
+        most = _MOST_MISSING if known.rightmost < 0 or self._has_many_unstable() else MOST_LISTED
+        while failures < 3 and (leads := known.untried_leads(found)):
+            missing = (np.inf if found.count is None else found.count) - known.number_right_of(found.line)
+            overtaken = len(known.roots) and self._wanted_line() > max(wanted, found.line) + 0.1 * self._unit
+            if missing <= 0 or overtaken or (most < missing < np.inf and self._right_of is None):
                 return
-            if self._known and self._wanted_line() > max(wanted, found.line) + 0.1 * self._unit:
-                return
-            leads = [
-                x
-                for x in found.leads(np.array(self._known, complex))
-                if not self._is_among(x, self._tried, 1e-9)
-            ]
-            if not leads:
-                return
-            self._shift_to(leads[0], _PER_SHIFT * (1 + failures))
-            failures = 0 if self._number_right_of(found.line) > before else failures + 1
+            before = known.number_right_of(found.line)
+            known.shift_to(leads[0][0], PER_SHIFT * (1 + failures))
+            failures = 0 if known.number_right_of(found.line) > before and found.count else failures + 1
 
-    def _shift_to(self, shift: complex, count: int = _PER_SHIFT) -> None:
-        assert self._mesh is not None
-        self._tried.append(shift)
-        for _ in range(3):
-            values, rough = eigenvalues_near(self._mesh.pencil, shift, count)
-            if not len(rough) or rough.real.max() < self._floor:
-                break
-            shift = complex(rough[np.argmax(rough.real)])
-        for value in values:
-            root = complex(value.real, abs(value.imag) if abs(value.imag) > 1e-7 * self._size(value) else 0)
-            trusted = root.real > max(self._floor, self._mesh.linearisation.lowest_shift)
-            if trusted and not self._is_among(root, self._known, 1e-6):
-                self._known.append(root)
+    def _scan(self, line: float, *, thorough: bool = True) -> Scan:
+        mesh = self._known.mesh
+        doing(f"the count of roots right of {line:.4g}")
+        found = scan(mesh.linearisation, line, mesh.height, thorough=thorough)
+        if thorough and line == 0:
+            self._counted_unstable = found.count
+        return found
 
-    def _confirm(self, line: float) -> None:
-        """Krylov methods see a repeated root once, and may offer a value that is no root. The determinant knows."""
-        assert self._mesh is not None
-        distinct = list(dict.fromkeys(self._right_of_line(line)))
-        self._known = [root for root in self._known if root not in distinct[:MOST_LISTED]]
-        for root in distinct[:MOST_LISTED]:
-            self._known += [root] * multiplicity(self._mesh.linearisation, root, 2e-6 * self._size(root))
-
-    def _fit(self, line: float) -> RootMesh | None:
-        mesh = fit_for_line(self._state, self._block, line, self._mesh)
-        if mesh is not None and mesh is not self._mesh:
-            earlier = self._right_of_line(line - 0.2 * self._unit)
-            self._mesh, self._known, self._tried = mesh, [], []
-            self._seek(list(earlier))
-        return mesh
-
-    def _seek(self, roots: Sequence[complex]) -> None:
-        for root in roots:
-            if not self._is_among(root, self._known, 1e-4):
-                self._shift_to(root + 0.01 * self._unit, 1)
-
-    def _right_of_line(self, line: float) -> np.ndarray:
-        return np.array(sorted((x for x in self._known if x.real > line), key=lambda x: -x.real), complex)
-
-    def _number_right_of(self, line: float) -> int:
-        return sum(2 if root.imag else 1 for root in self._known if root.real > line)
-
-    def _size(self, root: complex) -> float:
-        return abs(root) + 1e-2 * self._unit
-
-    def _is_among(self, root: complex, others: list[complex], within: float) -> bool:
-        return any(abs(root - other) <= within * self._size(root) for other in others)
+    def _fit(self, line: float) -> bool:
+        """Eigenvalues on different meshes cannot be told apart from new ones, so a new mesh starts afresh."""
+        earlier = self._known
+        mesh = fit_for_line(earlier.mesh.state, earlier.mesh.block, line, earlier.mesh)
+        if mesh is not None and mesh is not earlier.mesh:
+            self._known = KnownRoots(mesh, self._floor)
+            self._known.seek(list(earlier.right_of(min(line, earlier.rightmost - 1e-9 * self._unit))))
+        return mesh is not None

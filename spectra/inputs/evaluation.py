@@ -31,7 +31,9 @@ class Evaluator:
         with np.errstate(all="ignore"):
             value = np.asarray(self._value(tree, unknowns or {}))
         groups = len(value) if value.ndim > len(self.shape) else 1
-        return np.broadcast_to(value, (groups, *self.shape))
+        shape = (groups, *self.shape)
+        # Filling a small array is several times quicker than NumPy's broadcast view of it.
+        return value if value.shape == shape else np.full(shape, value)
 
     def _value(self, node: Expr, unknowns: Mapping[str, np.ndarray]) -> np.ndarray:
         if node.op == "number":

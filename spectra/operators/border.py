@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from discretization.mesh import Mesh
+from discretization.transfer import Linker
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,10 @@ class Border:
         return len(self.field_of_unknown)
 
     @cached_property
+    def link(self) -> Linker:
+        return Linker(self.slots, self.size)
+
+    @cached_property
     def at_birth(self) -> np.ndarray:
         """From the unknowns to each field at age 0."""
         matrix = np.zeros((len(self.meshes), self.size))
@@ -91,15 +96,18 @@ class Border:
         """Multiply (..., groups, unknowns, columns) by the cores."""
         if not self.cores:
             return moments
+        # A real matrix times a complex one is a real product with twice the columns.
+        cores = {field: core.swapaxes(1, 2) if transposed else core for field, core in self.cores.items()}
+        if len(self.meshes) == 1:
+            return (cores[0] @ np.ascontiguousarray(moments).view(float)).view(moments.dtype)
         groups = max(moments.shape[-3], *map(len, self.cores.values()))
         result = np.array(
             np.broadcast_to(moments, (*moments.shape[:-3], groups, *moments.shape[-2:])), order="C"
         )
-        # A real matrix times a complex one is a real product with twice the columns.
         real = result.view(float)
-        for field, core in self.cores.items():
+        for field, core in cores.items():
             part = self.parts[field]
-            real[..., part, :] = (core.swapaxes(1, 2) if transposed else core) @ real[..., part, :]
+            real[..., part, :] = core @ real[..., part, :]
         return result
 
     def adopt(self, other: Border, border: np.ndarray) -> np.ndarray:

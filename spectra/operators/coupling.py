@@ -7,6 +7,7 @@ from scipy import sparse
 
 from spectra.operators.backend import Backend, LinearMap
 
+MANY_GROUPS = 30  # past so many, branches have corners and roots form crowds
 FEW_GROUPS = 100  # up to so many, results keep the profiles of each
 
 

@@ -251,4 +251,8 @@ class Discretised:
 
 
 def _stacked(values: list[np.ndarray]) -> np.ndarray:
-    return np.stack(np.broadcast_arrays(*values), axis=-1)
+    """Along a new last axis. The values differ in shape only by having one row or one for each group."""
+    stacked = np.empty((*max(value.shape for value in values), len(values)))
+    for index, value in enumerate(values):
+        stacked[..., index] = value
+    return stacked

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from discretization.mesh import Mesh
-from discretization.transfer import along_line, element_maps, link
+from discretization.transfer import along_line, element_maps
 from discretization.transport import march, march_back
 from spectra.operators.border import Border
 from spectra.operators.characteristic import Characteristic
@@ -53,7 +53,8 @@ class Linearisation:
             maps, shifts = fitted(frequencies), line + 1j * frequencies
             if lines:
                 maps = np.stack([self._maps(s, lines.gains(x)) for s, x in zip(shifts, maps, strict=True)])
-            return (self.system.scale / self._divisor(shifts))[..., None] * self._blocks(maps, line)
+            scale, found = self.system.scale / self._divisor(shifts), self._blocks(maps, line)
+            return found if (scale == 1).all() else scale[..., None] * found
 
         return blocks
 
@@ -67,7 +68,7 @@ class Linearisation:
         if direct is not None:
             m = len(self.slopes.densities)
             maps = maps + np.pad(direct, ((0, 0), (0, 0), (m, 0), (m, 0)))
-        return maps
+        return np.ascontiguousarray(maps.transpose(2, 3, 1, 0))
 
     @cached_property
     def _ports(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
@@ -88,20 +89,18 @@ class Linearisation:
         )
 
     def _blocks(self, maps: np.ndarray, line: float) -> np.ndarray:
-        """From (points, groups, elements, ...) to (points, groups, unknowns, unknowns)."""
-        inflow, size = self.slopes.birth @ self.border.at_birth, self.border.size
-        batch = len(maps), max(maps.shape[1], len(inflow), len(self.lumped))
-        chains = [
-            np.broadcast_to(x, batch + x.shape[n:]).reshape(batch[0] * batch[1], *x.shape[n:])
-            for x, n in ((maps, 2), (inflow, 1))
-        ]
-        blocks = self.border.through_cores(
-            link(chains[0], self.border.slots, chains[1]).reshape(*batch, size, size)
-        )
-        scalars = np.flatnonzero(self.is_scalar)
-        blocks[:, :, scalars] = self.lumped
-        blocks[:, :, scalars, scalars] += self._losses(line)
+        """From the maps at some points to (points, groups, unknowns, unknowns)."""
+        blocks = self.border.through_cores(self.border.link(maps, self._inflow))
+        if self.is_scalar.any():
+            scalars, groups = np.flatnonzero(self.is_scalar), max(blocks.shape[1], len(self.lumped))
+            blocks = np.array(np.broadcast_to(blocks, (len(blocks), groups, *blocks.shape[2:])))
+            blocks[:, :, scalars] = self.lumped
+            blocks[:, :, scalars, scalars] += self._losses(line)
         return blocks
+
+    @cached_property
+    def _inflow(self) -> np.ndarray:
+        return self.slopes.birth @ self.border.at_birth
 
     def _losses(self, line: float) -> np.ndarray:
         """A scalar's row is (slopes + loss) / (lambda + loss). Any loss gives the same roots.
@@ -113,7 +112,8 @@ class Linearisation:
 
     def _divisor(self, shifts: np.ndarray) -> np.ndarray:
         divisor = np.ones((len(shifts), len(self.lumped), self.border.size), np.result_type(shifts, float))
-        divisor[..., self.is_scalar] = shifts[:, None, None] + self._losses(shifts[0].real)
+        if self.is_scalar.any():
+            divisor[..., self.is_scalar] = shifts[:, None, None] + self._losses(shifts[0].real)
         return divisor
 
     def response(self, felt: np.ndarray, shift: complex) -> np.ndarray:

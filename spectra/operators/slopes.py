@@ -74,7 +74,7 @@ def slopes_at(state: State, block: Block, weights: Mapping[str | None, float] | 
     u, z = [i for i in kept if i < count], range(count, count + len(equations.fields))
     nodal = [_dense(aged, rows, columns, nodes) for rows in (u, z) for columns in (u, z)]
     lumped = [_dense(ageless, rows, z, ()) for rows in (u, z)]
-    return Slopes(block, u, np.isin(z, kept), *nodal, *lumped)
+    return Slopes(block, u, np.array([i in kept for i in z]), *nodal, *lumped)
 
 
 def local_rates(state: State) -> np.ndarray:

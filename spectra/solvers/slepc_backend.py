@@ -70,20 +70,30 @@ class SLEPcBackend:
                     raise
                 return np.empty(0), np.empty((0, len(problem.start)))
             values, vectors = [], []
-            for index in range(solver.getConverged()):
+            for index in range(min(solver.getConverged(), copies * problem.count + 1)):
                 values.append(complex(solver.getEigenpair(index, real, imaginary)))
                 vectors.append(real.array + 1j * imaginary.array)
         found = np.array(values), np.reshape(vectors, (len(values), len(start)))
-        eigenvalues, eigenvectors = self._undoubled(*found) if doubled else found
+        eigenvalues, eigenvectors = self._undoubled(found[1], problem) if doubled else found
         order = best_first(eigenvalues, problem)[: problem.count]
         return eigenvalues[order], eigenvectors[order]
 
-    def _undoubled(self, values: np.ndarray, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The real form has each eigenvalue and its conjugate. For the conjugate, x + iy vanishes."""
-        x, y = vectors[:, 0::2], vectors[:, 1::2]
-        true, mirrored = (self.team.sum((np.abs(x + sign * y) ** 2).sum(axis=1)) for sign in (1j, -1j))
-        keep = true > 1e-3 * mirrored
-        return values[keep], (x + 1j * y)[keep]
+    def _undoubled(self, vectors: np.ndarray, problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
+        """The real form has each eigenvalue and its conjugate. For the conjugate, x + iy vanishes.
+
+        Near the real axis the two mix, so each value is taken from its vector, and is kept once.
+        """
+        values: list[complex] = []
+        kept = []
+        for pairs in vectors:
+            vector, dot = pairs[0::2] + 1j * pairs[1::2], self.team.dot
+            norm = dot(vector.conj(), vector).real
+            if norm > 0.1 * dot(pairs.conj(), pairs).real:
+                value = dot(vector.conj(), problem.apply(vector)) / norm
+                if not np.isclose(values, value, 1e-7, 0).any():
+                    values.append(value)
+                    kept.append(vector)
+        return np.array(values), np.reshape(kept, (len(kept), len(problem.start)))
 
     def multiplier(self, rows: sparse.csr_matrix) -> LinearMap:
         by_width: dict[int, tuple[Any, Any, Any]] = {}

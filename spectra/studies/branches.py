@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.continuation import Arc, LostBranch, Point, correct, follow
+from spectra.analysis.continuation import LOOSE, Arc, LostBranch, Point, correct, follow
 from spectra.analysis.eigenvalues import polish
 from spectra.analysis.endemic import same_state, total_infected
 from spectra.analysis.multipliers import multipliers
@@ -27,14 +27,13 @@ def trace(family: Varied, start: Point, faded: float) -> tuple[list[Arc], str]:
     def room(point: Point) -> float:
         return SPAN - point.parameter if point.turn > 0 else point.parameter
 
-    def longest(point: Point) -> float:
-        return min(
-            1.2, min(_LONGEST_STEP, max(0.9 * room(point), _AT_THE_END / 2)) / max(abs(point.turn), 1e-9)
-        )
+    def care(point: Point) -> tuple[float, float]:
+        advance = min(_LONGEST_STEP, max(0.9 * room(point), _AT_THE_END / 2))
+        return min(1.2, advance / max(abs(point.turn), 1e-9)), LOOSE
 
     arcs: list[Arc] = []
     try:
-        for arc in follow(family, start, longest, FIT) if room(start) > _AT_THE_END else ():
+        for arc in follow(family, start, care, FIT) if room(start) > _AT_THE_END else ():
             doing(f"a branch of endemic states, at {family.name} = {family.value(arc.end.parameter):.4g}")
             arcs.append(arc)
             state = arc.end.state
