@@ -14,7 +14,7 @@ def draw_infected(result: Trajectory, ax: Axes | None) -> Axes:
     time, infected, error = result.time, result.infected, result.error
     ax.plot(time, infected, color=style.BLUE, marker="." if discrete and len(time) < 100 else "")
     # A band thinner than the line would only add a legend.
-    if error.max() > 2e-3 * np.ptp(infected) > 0:
+    if error.max() > 1e-2 * np.ptp(infected) > 0:
         ax.fill_between(time, infected - error, infected + error, color="0.8", label="estimated error")
     if discrete:
         ages.whole_numbers(ax.xaxis)
