@@ -93,18 +93,17 @@ def sparse_transport(
     chains: np.ndarray, order: int, components: int
 ) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
     """The weak form of -d/da, and the map from each chain's inflow. `chains` counts the elements of each."""
-    reference, count = element(order), int(chains.sum())
+    reference, size, each = element(order), order * components, np.arange(chains.sum())
     starts = (np.cumsum(chains) - chains)[chains > 0]
-    follows = np.setdiff1d(np.arange(count), starts)
-    neighbours = sparse.csr_matrix((np.ones(len(follows)), (follows, follows - 1)), (count, count))
-    entries = sparse.csr_matrix(
-        (np.ones(len(starts)), (starts, np.flatnonzero(chains))), (count, len(chains))
-    )
+    follows = np.delete(each, starts)
 
-    def spread(pattern: sparse.spmatrix, block: np.ndarray) -> sparse.csr_matrix:
-        return sparse.kron(pattern, sparse.coo_matrix(np.kron(block, np.eye(components))), "csr")
+    def tiled(block: np.ndarray, rows: np.ndarray, columns: np.ndarray, count: int) -> sparse.csr_matrix:
+        """A block for each component, at each of the given places among `count` block columns."""
+        block = np.kron(block, np.eye(components))
+        (i, j), width = np.nonzero(block), block.shape[1]
+        places = (rows[:, None] * size + i).ravel(), (columns[:, None] * width + j).ravel()
+        return sparse.csr_matrix((np.tile(block[i, j], len(rows)), places), (len(each) * size, count * width))
 
-    passing = spread(neighbours, np.outer(reference.left, reference.right))
-    return passing - spread(sparse.identity(count), reference.derivative), spread(
-        entries, reference.left[:, None]
-    )
+    passing = tiled(np.outer(reference.left, reference.right), follows, follows - 1, len(each))
+    inflow = tiled(reference.left[:, None], starts, np.flatnonzero(chains), len(chains))
+    return passing - tiled(reference.derivative, each, each, len(each)), inflow

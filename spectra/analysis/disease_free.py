@@ -1,5 +1,7 @@
 """Finding the disease-free state."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spectra.analysis.newton import settle
@@ -13,13 +15,18 @@ def disease_free(system: Discretised, near: State | None = None) -> State:
     """`near` is that state on another mesh, or at nearby parameters."""
     if system.vanishing.all():
         nothing = np.zeros((1, len(system.vanishing)))
-        return system.state(nothing, near, felt=nothing)
+        return _cleared(system.state(nothing, near, felt=nothing))
     if near is None:
-        return _search(system)
+        return _cleared(_search(system))
     steady = settle(system.adopt(near), "uninfected")
     if steady is None:
         raise ConvergenceError("the disease-free state was lost on a finer mesh. It may be about to vanish.")
-    return steady.state
+    return _cleared(steady.state)
+
+
+def _cleared(state: State) -> State:
+    """Without any rounding left in the infected classes."""
+    return replace(state, densities=np.where(state.system.is_infected, 0.0, state.densities))
 
 
 def _search(system: Discretised) -> State:

@@ -4,20 +4,20 @@ R is the number by which the new infections must be divided for that, and the gr
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spectra.analysis.disease_free import disease_free
-from spectra.analysis.perron import Crossing, Perron, perron, relative_error, unit_radius
+from spectra.analysis.perron import Perron, perron
 from spectra.analysis.refinement import Converged, Trial, converge
-from spectra.operators.characteristic import Characteristic
-from spectra.operators.discretised import Discretised, State
+from spectra.analysis.unit_radius import UnitRadius, unit_radius
+from spectra.operators.discretised import ROUNDING, Discretised, State
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.problem import Shapes
 
 _SMALLEST_LOG = -200.0  # an R below exp of this is zero
-_MOST_AMPLIFICATION = 300.0
+_MOST_AMPLIFICATION = 500.0  # exp of this is near to overflow
 
 
 @dataclass(frozen=True)
@@ -27,38 +27,48 @@ class Mode:
     state: State
     linearisation: Linearisation
     shift: float
-    right: np.ndarray
-    left: np.ndarray
-    crossing: Crossing | None
+    perron: Perron
+    crossing: UnitRadius | None
+
+    @property
+    def right(self) -> np.ndarray:
+        return self.perron.right
+
+    @property
+    def left(self) -> np.ndarray:
+        return self.perron.left()
 
     def shapes(self) -> Shapes:
         return self.state.system.shapes(self.state) + self.linearisation.shapes(self.right, self.shift)
+
+    def radius_error(self) -> float:
+        """Relative, and apart from that of the mesh."""
+        system = self.state.system
+        error = self.perron.error + system.rounding
+        if system.rounding > ROUNDING:
+            # An interpolated kernel is good against its peak, and a drifting mode magnifies its far tails.
+            x, y, team = self.right, self.left, system.coupling.team
+            for part in system.border.parts:
+                error += 1e-14 * team.largest(x[:, part]) * team.largest(y[:, part]) / abs(team.dot(x, y))
+        return error
 
 
 class _Radius:
     """The radius of V along one argument. It keeps the last eigenvector as the next start."""
 
-    def __init__(self, at: Callable[[float], tuple[Linearisation, float]], earlier: Mode | None) -> None:
-        self._at, self._earlier = at, earlier
-        self._start = earlier.right if earlier else None
+    def __init__(self, state: State, at: Callable[[float], tuple[Linearisation, float]], earlier: Mode | None) -> None:
+        self._state, self._at, self.last = state, at, earlier
 
-    def __call__(self, argument: float) -> float:
-        self._linearisation, self._shift = self._at(argument)
-        self._operator: Characteristic = self._linearisation.characteristic(self._shift)
-        self._right: Perron = perron(self._operator, self._linearisation.border.field_of_unknown, self._start)
-        self._start = self._right.vector
-        return self._right.radius
+    def __call__(self, argument: float) -> Perron:
+        linearisation, shift = self._at(argument)
+        start = self.last.right if self.last else None
+        found = perron(linearisation.characteristic(shift), linearisation.border.field_of_unknown, start)
+        self.last = Mode(self._state, linearisation, shift, found, None)
+        return found
 
-    def mode(self, state: State, crossing: Crossing | None) -> tuple[Mode, float]:
-        """The mode at the last argument, and the error of that argument."""
-        right, noise = self._right, 0.0
-        left = right
-        if crossing:
-            start = self._earlier.left if self._earlier else None
-            left = perron(self._operator, self._linearisation.border.field_of_unknown, start, left=True)
-            error = relative_error(self._operator, right, left) + state.system.rounding
-            noise = crossing.step + error / abs(crossing.slope)
-        return Mode(state, self._linearisation, self._shift, right.vector, left.vector, crossing), noise
+    def mode(self, crossing: UnitRadius | None) -> Mode:
+        assert self.last is not None
+        return replace(self.last, crossing=crossing)
 
 
 def radius_without(state: State, routes: Collection[str]) -> float:
@@ -75,14 +85,15 @@ def reproduction_trial(
     def at(log_r: float) -> tuple[Linearisation, float]:
         return system.linearise(state, "infected", dict.fromkeys(routes, float(np.exp(-log_r)))), 0.0
 
-    radius = _Radius(at, earlier)
-    start = earlier.crossing if earlier and earlier.crossing else Crossing(0.0, -1.0, 0.0)
+    radius = _Radius(state, at, earlier)
+    start = earlier.crossing if earlier and earlier.crossing else UnitRadius(0.0, -1.0, 0.0)
     crossing = unit_radius(radius, start.at, start.slope, _SMALLEST_LOG, close / max(abs(start.at), 1))
     if crossing is None:
         radius(0.0)
-    mode, noise = radius.mode(state, crossing)
-    value = np.exp(crossing.at) if crossing else 0.0
-    return Trial(system, np.array([value]), np.array([value * noise]), mode.shapes, mode)
+        return Trial(system, np.zeros(1), np.zeros(1), radius.mode(None).shapes, radius.mode(None))
+    mode, value = radius.mode(crossing), np.exp([crossing.at])
+    noise = np.expm1(crossing.step + mode.radius_error() / min(abs(crossing.slope), 1))
+    return Trial(system, value, value * noise, mode.shapes, mode)
 
 
 def reproduction_number(free: State, routes: Collection[str], tolerance: float) -> Converged[Mode]:
@@ -97,30 +108,23 @@ def reproduction_number(free: State, routes: Collection[str], tolerance: float) 
 
 def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode]:
     """Where no real root exists, the mode has no crossing."""
-    while True:
-        system = state.system
-        linearisation = system.linearise(state, "infected")
-        radius, lowest = (
-            _Radius(lambda shift, fixed=linearisation: (fixed, shift), earlier),
-            linearisation.lowest_shift,
-        )  # type: ignore[misc]
-        start = earlier.crossing if earlier and earlier.crossing else Crossing(0.0, -system.lifetime, 0.0)
-        crossing = unit_radius(radius, start.at, start.slope, lowest, close)
-        # The root lies further left than this mesh can follow, or there is none.
-        further = lowest - max(lowest - linearisation.growth.max(), linearisation.growth.max() - lowest)
-        if crossing or linearisation.amplification(further) > _MOST_AMPLIFICATION:
-            break
-        better = system.admitting(further, linearisation.growth)
-        if better is system:
-            break
-        state = disease_free(better, state)
-    mode, noise = radius.mode(state, crossing)
-    if crossing is None:
-        return Trial(system, np.zeros(1), np.zeros(1), lambda: system.shapes(state), mode)
-    # Near zero the rate is measured against one over the generation time.
-    return Trial(
-        system, np.array([crossing.at]), np.array([noise]), mode.shapes, mode, 1 / abs(crossing.slope)
-    )
+    system = state.system
+    linearisation = system.linearise(state, "infected")
+    radius = _Radius(state, lambda shift: (linearisation, shift), earlier)
+    overflows = linearisation.shift_amplified_by(_MOST_AMPLIFICATION)
+    lowest = max(linearisation.lowest_shift, overflows)
+    start = earlier.crossing if earlier and earlier.crossing else UnitRadius(0.0, -system.lifetime, 0.0)
+    crossing = unit_radius(radius, start.at, start.slope, lowest, close)
+    mode = radius.mode(crossing)
+    if crossing is not None:
+        noise = crossing.step + mode.radius_error() / abs(crossing.slope)
+        # Near zero the rate is measured against one over the generation time.
+        return Trial(system, np.array([crossing.at]), np.array([noise]), mode.shapes, mode, 1 / abs(crossing.slope))
+    if lowest > overflows:  # the root may lie further left than this mesh can follow
+        further = max(lowest - abs(lowest - linearisation.growth.max()) - 1 / system.lifetime, overflows)
+        if (better := system.admitting(further, linearisation.growth)) is not system:
+            return growth_trial(disease_free(better, state), earlier, close)
+    return Trial(system, np.zeros(1), np.zeros(1), lambda: system.shapes(state), mode)
 
 
 def growth_rate(free: State, tolerance: float) -> Converged[Mode]:

@@ -1,9 +1,7 @@
 """Everything that follows from the disease-free state: R0, the routes' numbers, the growth rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-
-import numpy as np
 
 from spectra.analysis import verdicts
 from spectra.analysis.disease_free import disease_free
@@ -12,12 +10,13 @@ from spectra.analysis.refinement import Converged, first_fit
 from spectra.analysis.results import Estimate, Threshold
 from spectra.analysis.session import TIGHTEST
 from spectra.analysis.soundness import growing_transitions, require_disease_free, require_positive
-from spectra.errors import ModelError
+from spectra.errors import ConvergenceError, ModelError
 from spectra.inputs.formula import DEFAULT_ROUTE
 from spectra.models.model import Model
 from spectra.operators.classes import Classes
 from spectra.operators.discretised import Discretised, State
 from spectra.operators.essential import essential_bound
+from spectra.operators.limits import TooLarge
 from spectra.progress import doing
 
 _SELF_SUSTAINING = 1 - 1e-7
@@ -34,6 +33,7 @@ class Outbreak:
     model: Model
     system: Discretised
     tolerance: float
+    _failures: list[str] = field(default_factory=list)
 
     @property
     def has_threshold(self) -> bool:
@@ -107,11 +107,8 @@ class Outbreak:
     def shortfalls(self) -> list[str]:
         numbers = {"R0": self.all_routes, "The growth rate": self.growth}
         numbers |= {f"The number of the route '{route}'": done for route, done in self.by_route.items()}
-        return [
-            f"{name} did not reach the tolerance."
-            for name, done in numbers.items()
-            if done and not done.reached
-        ]
+        missed = [name for name, done in numbers.items() if done and not done.reached]
+        return [*self._failures, *(f"{name} did not reach the tolerance." for name in missed)]
 
     @cached_property
     def essential(self) -> float | None:
@@ -119,10 +116,13 @@ class Outbreak:
 
     @cached_property
     def growth(self) -> Converged[Mode] | None:
-        """None where there is no real root, or none right of the essential spectrum."""
+        """The rate at which new infections grow. None where there is no real root."""
         if not self.has_threshold or not self.all_routes.values[0]:
             return None
         doing("the growth rate")
-        done = growth_rate(self.resolved, self.tolerance)
-        floor = -np.inf if self.essential is None else self.essential
-        return done if done.found.crossing and done.values[0] > floor else None
+        try:
+            done = growth_rate(self.resolved, self.tolerance)
+        except (ConvergenceError, TooLarge) as error:
+            self._failures.append(f"The growth rate was not found: {error}")
+            return None
+        return done if done.found.crossing else None

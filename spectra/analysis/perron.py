@@ -1,7 +1,13 @@
-"""The Perron root of a non-negative V, and the argument at which it is 1."""
+"""The Perron root of a non-negative V: its eigenvalue of largest real part. Others may match it in modulus.
+
+Where infection drifts with age, or along a chain of groups, the eigenvector spans many orders of magnitude,
+and a Krylov method converges happily to a value that is no eigenvalue. So an answer is accepted only with
+evidence, and otherwise the problem is rescaled by power steps, which get every component right.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,75 +18,119 @@ from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
 
 EPSILON = float(np.finfo(float).eps)
-_BETWEEN_GROUPS: WeakKeyDictionary[Coupling, dict[bool, tuple[np.ndarray, "Perron"]]] = WeakKeyDictionary()
+_POWER_STEPS = (60, 250, 1000, 3000)
+_WORST_CONDITION = 1e3
+_TINY = 1e-250
 
 
 @dataclass(frozen=True)
 class Perron:
+    """`error` is relative. `left` works out the left eigenvector, which few callers need."""
+
     radius: float
-    vector: np.ndarray
+    error: float
+    right: np.ndarray
+    left: Callable[[], np.ndarray]
 
 
-def perron(
-    operator: Characteristic, fields: np.ndarray, start: np.ndarray | None = None, *, left: bool = False
-) -> Perron:
-    """The eigenvalue of largest real part. Others may match it in modulus, but none in real part.
+_BETWEEN_GROUPS: WeakKeyDictionary[Coupling, tuple[np.ndarray, Perron]] = WeakKeyDictionary()
 
-    `fields` says which unknowns share a unit.
-    """
+
+def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | None = None) -> Perron:
+    """`fields` says which unknowns share a unit. `start` is the eigenvector of a nearby operator."""
     if operator.is_product:
-        return _of_product(operator, fields, left)
+        return _of_product(operator, fields)
     team, ones = operator.coupling.team, np.ones(operator.shape)
-    image = operator.apply(ones, left)
+    image = operator.apply(ones)
     largest = team.largest(image)
     if np.isinf(largest):
         raise ConvergenceError("the next-generation operator is not finite. Look for a rate that overflows.")
     if largest == 0 or operator.coupling.total * len(fields) == 1:
-        return Perron(float(team.sum(image.sum())), ones)
-    if start is not None and start.shape == ones.shape and (known := _still_an_eigenvector(operator, start, image, left)):
-        return known
-    units = _units(operator, fields, left) if fields[-1] else ones
-    if units is None:
-        return Perron(0.0, ones)
-    # An earlier eigenvector alone could lie in a part of a reducible matrix that has since been overtaken.
-    guess = ones
-    if start is not None and start.shape == ones.shape:
-        guess = np.abs(start / units) + 1e-3 * team.largest(start / units)
-    size = team.largest(operator.apply(units, left) / units)
-    problem = Eigenproblem(
-        lambda x: operator.apply(x * units.ravel(), left) / (size * units.ravel()),
-        guess.ravel(),
-        largest="real",
-    )
-    values, vectors = operator.coupling.backend.eigenpairs(problem)
-    if not len(values):
-        raise ConvergenceError("the eigensolver found no dominant eigenvalue. Try the other --solver.")
-    vector = (vectors[0] / team.sum(vectors[0].sum())).real.reshape(ones.shape)
-    return Perron(max(float(values[0].real), 0.0) * size, vector * units / team.largest(vector * units))
+        return Perron(max(float(team.sum(image.sum())), 0.0), 0.0, ones, lambda: ones)
+    start = start if start is not None and start.shape == ones.shape else None
+    if start is not None and (found := _by_ratios(operator, start, image != 0, 4e-14)):
+        return found
+    units = _units_of_fields(operator, fields) if fields[-1] else ones
+    for steps in (0, *_POWER_STEPS):
+        units = _power_steps(operator, units, steps)
+        if units is None:
+            return Perron(0.0, 0.0, ones, lambda: ones)
+        # An earlier eigenvector alone could lie in a part of a reducible matrix that has since been overtaken.
+        guess = ones if start is None or steps else np.abs(start / units) + 1e-3 * team.largest(start / units)
+        if right := _krylov(operator, units, guess):
+            found = _by_ratios(operator, right[1] * units, image != 0, 1e-12) or _by_condition(operator, units, *right)
+            if found:
+                return found
+    # All that is certain is an upper bound.
+    bound = team.largest(operator.apply(units) / units)
+    return Perron(bound / 2, 1.0, units, lambda: ones)
 
 
-def _still_an_eigenvector(operator: Characteristic, vector: np.ndarray, fed: np.ndarray, left: bool) -> Perron | None:
-    """The radius lies between the least and the greatest ratio of V x to x, if x is positive (Collatz)."""
-    live, team = fed != 0, operator.coupling.team
-    ratios = np.where(vector > 0, operator.apply(vector, left) / vector, np.inf)[live]
+def _by_ratios(operator: Characteristic, vector: np.ndarray, live: np.ndarray, spread: float) -> Perron | None:
+    """For a positive x, the radius lies between the least and the greatest of V x / x (Collatz, Wielandt)."""
+    team, vector = operator.coupling.team, vector * live
+    ratios = np.where(vector > 0, operator.apply(vector) / vector, np.inf)[live]
     low, high = team.max(np.array([-ratios.min(initial=np.inf), ratios.max(initial=0)])) * [-1, 1]
-    return Perron(float(low + high) / 2, vector) if high - low < 4e-14 * low else None
+    if not high - low < spread * low:
+        return None
+    vector = vector / team.largest(vector)
+
+    def left() -> np.ndarray:
+        units = np.where(live, vector, 1e-20 * -team.max(-vector[live].min(initial=1)))
+        found = _krylov(operator, units, np.ones(operator.shape), left=True)
+        if found is None:
+            raise ConvergenceError("the eigensolver found no left eigenvector. Try the other --solver.")
+        return operator.apply(found[1] / units, transposed=True) / high
+
+    return Perron(float(low + high) / 2, float(high / low - 1), vector, cache(left))
 
 
-def relative_error(operator: Characteristic, right: Perron, left: Perron) -> float:
-    """From the residual and the condition of the eigenvalue."""
-    team, x, y = operator.coupling.team, right.vector, left.vector
-    residual = operator.apply(x) - right.radius * x
-    first_order = abs(team.dot(y, residual)) + 20 * EPSILON * right.radius * team.dot(np.abs(y), np.abs(x))
-    overlap = abs(team.dot(y, x)) * right.radius
-    # A defective eigenvalue has no overlap, and moves by the square root of a disturbance.
-    defective = 10 * np.sqrt(team.largest(residual) / right.radius + EPSILON)
-    return float(2 * first_order / overlap if 2 * first_order < defective * overlap else defective) + abs(
-        left.radius / right.radius - 1
-    )
+def _by_condition(operator: Characteristic, units: np.ndarray, radius: float, right: np.ndarray) -> Perron | None:
+    """A well-conditioned eigenvalue is as good as its residual."""
+    team, found = operator.coupling.team, _krylov(operator, units, np.ones(operator.shape), left=True)
+    if found is None:
+        return None
+    left = found[1]
+    condition = np.sqrt(team.dot(left, left) * team.dot(right, right)) / abs(team.dot(left, right))
+    residual = operator.apply(right * units) / (radius * units) - right
+    error = condition * (np.sqrt(team.dot(residual, residual) / team.dot(right, right)) + 4 * EPSILON)
+    if not (condition < _WORST_CONDITION and abs(found[0] / radius - 1) < 1e-9 and error < 1e-9):
+        return None
+    vector = np.where(np.abs(right) > 1e-13, right, 0) * units  # what is not infected must be exactly so
+    return Perron(radius, float(error), vector / team.largest(vector), lambda: left / units)
 
 
-def _units(operator: Characteristic, fields: np.ndarray, left: bool) -> np.ndarray | None:
+def _krylov(operator: Characteristic, units: np.ndarray, guess: np.ndarray, *, left: bool = False) -> tuple[float, np.ndarray] | None:
+    """The dominant eigenpair of V in these units, if it is real and positive."""
+    team, weights = operator.coupling.team, (1 / units if left else units).ravel()
+    size = team.largest(operator.apply(units) / units)
+    problem = Eigenproblem(lambda x: operator.apply(x * weights, left) / (size * weights), guess.ravel(), largest="real")
+    values, vectors = operator.coupling.backend.eigenpairs(replace(problem, restarts=100 + operator.coupling.total // 10))
+    if not len(values) or not values[0].real > 1e6 * abs(values[0].imag):
+        return None
+    vector = (vectors[0] / team.sum(vectors[0].sum())).real.reshape(operator.shape)
+    return float(values[0].real) * size, vector / team.largest(vector)
+
+
+def _power_steps(operator: Characteristic, vector: np.ndarray | None, steps: int) -> np.ndarray | None:
+    """A positive vector that is nearer to the eigenvector in every component, or None if V is nilpotent."""
+    team = operator.coupling.team
+    if vector is None or not steps:
+        return vector
+    pure = vector
+    for _ in range(steps):
+        image = np.abs(operator.apply(vector))
+        # Adding the vector itself damps the eigenvalues that only match the radius in modulus.
+        vector = np.maximum(image / team.largest(image) + vector / 2, _TINY) / 1.5
+        if steps <= _POWER_STEPS[1]:
+            pure = operator.apply(pure)
+            if not (size := team.largest(pure)):
+                return None
+            pure = pure / size
+    return vector
+
+
+def _units_of_fields(operator: Characteristic, fields: np.ndarray) -> np.ndarray | None:
     """The size of each field in the eigenvector, roughly, or None if V is nilpotent.
 
     Without this scaling, mosquitoes counted in millions would cost six digits.
@@ -88,7 +138,7 @@ def _units(operator: Characteristic, fields: np.ndarray, left: bool) -> np.ndarr
     team, starts = operator.coupling.team, np.flatnonzero(np.diff(fields, prepend=-1))
     vector, sizes, logs = np.ones(operator.shape), [], [0.0]
     for _ in range(12 + 2 * len(starts)):
-        vector = operator.apply(vector, left)
+        vector = operator.apply(vector)
         sizes.append(team.max(np.maximum.reduceat(np.abs(vector).max(axis=0), starts)))
         if not sizes[-1].any():
             return None
@@ -97,69 +147,20 @@ def _units(operator: Characteristic, fields: np.ndarray, left: bool) -> np.ndarr
     log_radius = (logs[-1] - logs[-13]) / 12
     exponents = (np.array(logs[:-1]) - log_radius * np.arange(len(sizes)))[-12:]
     units = np.exp(exponents - exponents.max()) @ np.array(sizes[-12:])
-    return np.broadcast_to(np.where(units > 0, units, units[units > 0].min())[fields], operator.shape)
+    units = np.where(units > 0, units, units[units > 0].min()) / units.max()
+    return np.broadcast_to(np.maximum(units, _TINY)[fields], operator.shape)
 
 
-def _of_product(operator: Characteristic, fields: np.ndarray, left: bool) -> Perron:
+def _of_product(operator: Characteristic, fields: np.ndarray) -> Perron:
     """Where groups are alike, the problem splits into one between groups and one between ages."""
     coupling, one = operator.coupling, np.ones((1, 1))
     size = coupling.team.largest(operator.scale)
-    factors, known = operator.scale[:, :1] / (size or 1), _BETWEEN_GROUPS.setdefault(coupling, {})
-    if coupling.team.max(
-        left not in known or not np.allclose(known[left][0], factors, rtol=4 * EPSILON, atol=0)
-    ):
-        between = Characteristic(one[None], factors, one, coupling, np.ones(1, bool))
-        known[left] = factors, perron(between, np.zeros(1, int), left=left)
-    within = replace(
-        operator, scale=one * size, coupling=Coupling(coupling.backend.alone()), is_product=False
-    )
-    groups, ages = known[left][1], coupling.team.broadcast(perron(within, fields, left=left))
-    return Perron(groups.radius * ages.radius, groups.vector * ages.vector)
-
-
-@dataclass(frozen=True)
-class Crossing:
-    """`slope` is that of log radius, and `step` the last correction, which bounds what is left."""
-
-    at: float
-    slope: float
-    step: float
-
-
-def unit_radius(
-    radius: Callable[[float], float], start: float, slope: float, lowest: float, close: float
-) -> Crossing | None:
-    """Where a falling radius passes 1, or None if it is still below 1 at `lowest`.
-
-    The logarithm of the radius is convex (Kingman), so secant steps approach from one side.
-    """
-
-    def excess(argument: float) -> float:
-        return float(np.log(max(radius(argument), 1e-300)))
-
-    low, high, here = -np.inf, np.inf, max(start, lowest)
-    value = excess(here)
-    for _ in range(200):
-        low, high = (here, high) if value > 0 else (low, here)
-        step = -value / slope
-        if (
-            abs(value) < 1e-14
-            or abs(step) <= close * abs(here)
-            and abs(value) < 1e-6
-            or high - low <= 4 * EPSILON * abs(here)
-        ):
-            step = float(np.clip(step, low - here, high - here))
-            return Crossing(here + step, slope, abs(step))
-        if value < 0 and here <= lowest:
-            return None
-        there = max(here + step, lowest) if low < here + step < high else (low + high) / 2
-        later = excess(there)
-        if abs(later - value) > 1e-11:
-            secant = (later - value) / (there - here)
-            slope = secant if secant < 0 else slope / 4
-        elif abs(later) > 1e-10:
-            slope /= 4
-        here, value = there, later
-    raise ConvergenceError(
-        "the spectral radius does not settle on 1. Look for a transition that grows by itself."
-    )
+    factors, known = operator.scale[:, :1] / (size or 1), _BETWEEN_GROUPS.get(coupling)
+    if coupling.team.max(known is None or not np.allclose(known[0], factors, rtol=4 * EPSILON, atol=0)):
+        found = perron(Characteristic(one[None], factors, one, coupling, np.ones(1, bool)), np.zeros(1, int))
+        left = found.left()
+        _BETWEEN_GROUPS[coupling] = factors, replace(found, left=lambda: left)
+    within = replace(operator, scale=one * size, coupling=Coupling(coupling.backend.alone()), is_product=False)
+    groups, ages = _BETWEEN_GROUPS[coupling][1], perron(within, fields)
+    radius, error = coupling.team.broadcast((groups.radius * ages.radius, groups.error + ages.error))
+    return Perron(radius, error, groups.right * ages.right, lambda: groups.left() * ages.left())

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from spectra.analysis.counting import height_needed
 from spectra.operators.discretised import State
@@ -26,18 +25,7 @@ def linearised(state: State, block: Block) -> Linearisation:
 
 def leftmost_line(state: State, block: Block) -> float:
     """Left of it lies essential spectrum, or modes grow so much with age that rounding swamps them."""
-    linearisation, lifetime = linearised(state, block), state.system.lifetime
-    far = (
-        -1e3 / lifetime + min(linearisation.growth.min(), 0)
-        if linearisation.slopes.densities
-        else -1e9 / lifetime
-    )
-    far = max(far, -1e9 / lifetime)
-
-    def excess(line: float) -> float:
-        return linearisation.amplification(line) - _MOST_AMPLIFICATION
-
-    floor = far if excess(far) < 0 else 0.0 if excess(0.0) > 0 else brentq(excess, far, 0.0, rtol=1e-3)
+    floor = max(linearised(state, block).shift_amplified_by(_MOST_AMPLIFICATION), -1e9 / state.system.lifetime)
     essential = essential_bound(state, "all" if block == "observed" else block)
     return floor if essential is None else max(floor, essential + 0.02 * abs(essential))
 

@@ -88,14 +88,11 @@ def summarise(outbreak: Outbreak, endemics: Endemics | None, solver: SolverUsed)
 
 def _notes(outbreak: Outbreak, endemics: Endemics | None) -> list[str]:
     notes = []
-    if outbreak.has_threshold and outbreak.growth is None:
-        bound = outbreak.essential
-        fading = (
-            "ends in a finite time, or faster than can be resolved"
-            if bound is None
-            else f"fades at the rate {bound:.6g}"
-        )
-        notes.append(f"No real root gives a growth rate: a small outbreak {fading}.")
+    growth, essential = outbreak.growth, outbreak.essential
+    if outbreak.has_threshold and growth is None:
+        notes.append("There is no growth rate: new infections stop, or fall faster than any rate that can be resolved.")
+    elif growth and essential is not None and growth.values[0] <= essential:
+        notes.append(f"New infections fall at the growth rate, but those already infected only at {essential:.6g}.")
     notes += [
         f"The route '{k}' has no number: the others sustain infection."
         for k, x in outbreak.by_route.items()
@@ -107,7 +104,7 @@ def _notes(outbreak: Outbreak, endemics: Endemics | None) -> list[str]:
     if endemics is None or outbreak.model._has_continuum():
         return notes
     if outbreak.system.is_linear:
-        return [*notes, "The equations are linear, so there is no endemic state."]
+        return [*notes, "The equations are linear in the infected, so there is no endemic state."]
     # The signs of det(I - V_0) over all endemic states add up to 1 above the threshold, and to 0 below it.
     counts = [state.unstable_roots for state in endemics.states]
     if None not in counts and outbreak.threshold in ("above", "below"):

@@ -115,8 +115,12 @@ class Equations:
     def used_by_new_infections(self, *, births: bool) -> frozenset[str]:
         """The terms that stand inside `new` in a change, or also in a birth."""
         formulas = [*self.changes.values(), *self.scalars.values(), *(self.births.values() if births else ())]
-        inside = [marked(formula, route).unknowns for formula in formulas for route in self.routes]
-        return frozenset(term.name for term in self.terms).intersection(frozenset().union(*inside))
+        inside = set().union(*(marked(formula, route).unknowns for formula in formulas for route in self.routes))
+        if inside.isdisjoint(self.vanishing - self.infected):
+            # Infection may pass through a reservoir, which integrals feed.
+            for _ in self.scalars:
+                inside = inside.union(*(x.unknowns for name, x in self.scalars.items() if name in inside & self.infected))
+        return frozenset(inside.intersection(term.name for term in self.terms))
 
     @cached_property
     def is_linear_in_densities(self) -> bool:
@@ -130,8 +134,14 @@ class Equations:
         )
 
     @cached_property
-    def is_linear(self) -> bool:
-        return not any(slope.unknowns for jacobian in self.jacobians for slope in jacobian.values())
+    def is_linear_in_infected(self) -> bool:
+        """Whether infection never changes its own rates, directly or by using up the healthy."""
+        names = self.densities + self.fields
+        slopes = [(names[i], names[j], x) for jacobian in self.jacobians for (i, j), x in jacobian.items()]
+        affected = set(self.vanishing)
+        while more := {row for row, column, _ in slopes if column in affected} - affected:
+            affected |= more
+        return all(x.unknowns.isdisjoint(affected) for row, column, x in slopes if row in self.vanishing and column in affected)
 
 
 def density(name: str) -> Expr:

@@ -36,6 +36,7 @@ class Classes(Discretised):
         self.border = Border.on(self.mesh, [Mesh(self.mesh.edges[[0, -1]], 1)], {})
         self.scale = self._factors = np.ones((1, 1))
         self.vanishing, self.mixed, self.is_scalar = np.array([[True], [False], [False]])
+        self.is_infected = np.array([True])
         people = recursion.population
         self.susceptibility = np.where(people > 0, recursion.susceptibility, 0)
         self.crowding = self.susceptibility / np.where(people > 0, people, np.inf)
@@ -134,12 +135,8 @@ class Projection:
     def lowest_shift(self) -> float:
         return max(-600 / len(self.carried), -40.0)
 
-    @property
-    def growth(self) -> np.ndarray:
-        return np.zeros(len(self.carried))
-
-    def amplification(self, shift: float) -> float:
-        return -shift * len(self.carried)
+    def shift_amplified_by(self, exponent: float) -> float:
+        return self.lowest_shift
 
     def response(self, felt: np.ndarray, shift: complex) -> np.ndarray:
         delay = np.exp(-shift)

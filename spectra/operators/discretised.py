@@ -12,7 +12,7 @@ import numpy as np
 from discretization.mesh import Mesh
 from discretization.transport import march
 from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import Expr
+from spectra.inputs.expression import ZERO, Expr
 from spectra.models.model import Model
 from spectra.operators.infection_age import Lines
 from spectra.operators.kernels import SMOOTH_ERROR
@@ -75,6 +75,7 @@ class Discretised:
         self.scale = self._factors = _stacked(factors)[:, self.border.field_of_unknown]
         self.mixed = self.unknowns_of(self.equations.mixed)
         self.vanishing = self.unknowns_of(self.equations.vanishing)
+        self.is_infected = np.array([name in self.equations.infected for name in self.equations.densities])
         self.is_scalar = self.unknowns_of(self.equations.scalars)
 
     @property
@@ -88,7 +89,7 @@ class Discretised:
 
     @property
     def is_linear(self) -> bool:
-        return self.equations.is_linear
+        return self.equations.is_linear_in_infected
 
     @property
     def rounding(self) -> float:
@@ -142,19 +143,24 @@ class Discretised:
         births = state.ageless(equations.births.values())
         if equations.is_linear_in_densities:
             source = state.nodal(equations.changes.values())
-            return replace(state, densities=march(self.mesh, local_rates(state), 0.0, source, births))
+            return replace(state, densities=self._march(local_rates(state), source, births))
         densities = self._densities_of(near) if near else state.densities + births[:, None, None]
         for _ in range(50):
             state = replace(state, densities=densities)
             rates = local_rates(state)
             source = state.nodal(equations.changes.values()) - (rates @ densities[..., None])[..., 0]
-            densities, earlier = march(self.mesh, rates, 0.0, source, births), densities
+            densities, earlier = self._march(rates, source, births), densities
             sizes = np.abs(densities).max(axis=(1, 2), keepdims=True)
             sizes = sizes + 1e-6 * sizes.max(axis=-1, keepdims=True)
             # Convergence is quadratic, so after a step of 1e-8 only rounding is left.
             if not (np.abs(densities - earlier) > 1e-8 * sizes).any():
                 return replace(state, densities=densities)
         return replace(state, densities=densities * np.nan)
+
+    def _march(self, rates: np.ndarray, source: np.ndarray, births: np.ndarray) -> np.ndarray:
+        # Weighting the infected makes their own rows the pivots, so that the rounding of the healthy stays out.
+        weights = np.where(self.is_infected, 64.0, 1.0)
+        return march(self.mesh, rates * (weights[:, None] / weights), 0.0, source * weights, births * weights) / weights
 
     def adopt(self, other: State) -> State:
         """The state that the fields of another discretisation produce here. Nothing is communicated."""
@@ -195,8 +201,7 @@ class Discretised:
 
     def infected_by_group(self, state: State) -> np.ndarray:
         equations = self.equations
-        chosen = [name in equations.infected for name in equations.densities]
-        aged = self.mesh.integrate(state.densities[..., chosen].sum(axis=-1) * self.weight)
+        aged = self.mesh.integrate(state.densities[..., self.is_infected].sum(axis=-1) * self.weight)
         scalars = state.border[:, self.unknowns_of(equations.infected)].sum(axis=1)
         return self.coupling.spread(aged + scalars)
 
@@ -217,14 +222,14 @@ class Discretised:
         everyone = free.densities.sum(axis=-1, keepdims=True)
         if not self.coupling.team.largest(everyone):
             everyone = everyone + self.size_of_population(free) / self.coupling.total / self.lifetime
-        infected = np.array([name in equations.infected for name in equations.densities])
-        border = np.array(self.coupling.spread(free.border))
-        border[:, self.unknowns_of(equations.infected)] = 0.5
-        for _ in equations.terms:  # an integral may use those before it
-            guess = State(
-                self, border, self.coupling.mix(border, self.mixed), free.densities + everyone * infected
-            )
+        border, count = np.array(self.coupling.spread(free.border)), len(equations.densities)
+        scalars = [(k, name) for k, name in enumerate(equations.fields, count) if name in equations.infected]
+        for _ in equations.fields:  # an integral or a scalar may use the others
+            guess = State(self, border, self.coupling.mix(border, self.mixed), free.densities + everyone * self.is_infected)
             border = np.where(self.vanishing & ~self.is_scalar, self.produced(guess), border)
+            for k, name in scalars:
+                change, slope = guess.ageless([equations.scalars[name], equations.jacobians[1].get((k, k), ZERO)]).T
+                border[:, self.unknowns_of([name])] -= np.where(slope < 0, change / slope, 0)[:, None]
         return self.state(border, free)
 
     def lowest_share(self, state: State) -> float:
@@ -236,9 +241,7 @@ class Discretised:
 
     def shapes(self, state: State) -> Shapes:
         densities, integrands = np.moveaxis(state.densities, -1, 0), np.moveaxis(state.integrands, -1, 0)
-        infected = (
-            densities[[name in self.equations.infected for name in self.equations.densities]] * self.weight
-        )
+        infected = densities[self.is_infected] * self.weight
         fields = [
             self.border.fields(state.felt)[..., f]
             for f, mesh in enumerate(self.border.meshes)

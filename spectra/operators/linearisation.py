@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.optimize import brentq
 
 from discretization.mesh import Mesh
 from discretization.transfer import along_line, element_maps
@@ -174,6 +175,15 @@ class Linearisation:
         steps = (self.growth - shift).clip(-1e3 / self.mesh.widths) * self.mesh.widths
         exponent = np.r_[0, np.cumsum(steps)]
         return float((exponent - np.minimum.accumulate(exponent)).max())
+
+    def shift_amplified_by(self, exponent: float) -> float:
+        """The shift at which the amplification reaches this, or -inf if there is no density to grow."""
+        if not self.slopes.densities:
+            return -np.inf
+        high = float(self.growth.max())
+        width = float(self.mesh.widths[self.growth.argmax()])
+        low = high - 1.01 * exponent / width
+        return brentq(lambda shift: self.amplification(shift) - exponent, low, high, xtol=1e-3 / self.mesh.end)
 
     def head(self, elements: int) -> Linearisation:
         """The same, for the first elements alone."""

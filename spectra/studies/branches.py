@@ -6,7 +6,7 @@ import numpy as np
 
 from spectra.analysis.continuation import LOOSE, Arc, LostBranch, Point, correct, follow
 from spectra.analysis.eigenvalues import polish
-from spectra.analysis.endemic import same_state, total_infected
+from spectra.analysis.endemic import is_endemic, same_state, total_infected
 from spectra.analysis.multipliers import multipliers
 from spectra.analysis.root_mesh import linearised
 from spectra.analysis.root_search import locate
@@ -37,7 +37,7 @@ def trace(family: Varied, start: Point, faded: float) -> tuple[list[Arc], str]:
             doing(f"a branch of endemic states, at {family.name} = {family.value(arc.end.parameter):.4g}")
             arcs.append(arc)
             state = arc.end.state
-            if total_infected(state) < faded or state.system.lowest_share(state) < -1e-2:
+            if total_infected(state) < faded or not is_endemic(state):
                 return arcs, "faded"
             if len(arcs) > 2 and passes_through(arc, start.parameter, start.state):
                 return arcs, "loop"

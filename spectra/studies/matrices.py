@@ -14,6 +14,7 @@ from scipy.sparse.linalg import splu
 
 from spectra.analysis.equilibria import Endemics, find_endemics
 from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.root_mesh import linearised
 from spectra.analysis.session import Session
 from spectra.errors import ModelError
 from spectra.models.model import Model
@@ -21,6 +22,7 @@ from spectra.operators.classes import Classes
 from spectra.operators.discretised import Discretised, State
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.pencil import Pencil
+from spectra.operators.slopes import Block
 from spectra.parallel import Team
 from spectra.solvers.selection import choose
 from spectra.studies.starts import StateName, is_disease_free, pick_endemic
@@ -100,7 +102,7 @@ class Operators:
         steady = self._state(state)
 
         def rows() -> sparse.csr_matrix:
-            return _characteristic(steady(), shift if shift.imag else shift.real, is_disease_free(state))
+            return _characteristic(steady(), shift if shift.imag else shift.real)
 
         return self._matrix(rows)
 
@@ -141,20 +143,26 @@ class Operators:
         return Matrix(rows, world, (rows.shape[1], rows.shape[1]))
 
 
+def _block(state: State) -> Block:
+    """Classes that add no root are left out, since their transport would only add false eigenvalues."""
+    nobody = not state.system.coupling.team.largest(state.border)
+    return "infected" if nobody and state.system.vanishing.all() else "observed"
+
+
 def _generator(state: State) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
     system = state.system
     if isinstance(system, Classes):
         matrix = sparse.csr_matrix(system.linearise(state).matrix())
         return matrix, sparse.identity(matrix.shape[0], format="csr")
-    pencil, team = Pencil(system.linearise(state, "all")), system.coupling.team
+    pencil, team = Pencil(linearised(state, _block(state))), system.coupling.team
     rows, first = pencil.rows(), sum(team.gather(len(pencil.mass))[: team.rank])
     return rows, (sparse.diags(pencil.mass) @ sparse.eye(*rows.shape, first)).tocsr()
 
 
-def _characteristic(state: State, shift: complex, is_free: bool) -> sparse.csr_matrix:
+def _characteristic(state: State, shift: complex) -> sparse.csr_matrix:
     """The mesh was fitted to the roots. A lambda far from them gets one of its own."""
     system = state.system
-    block = "infected" if is_free and system.vanishing.all() else "observed"
+    block = _block(state)
     if not isinstance(system, Classes):
         mesh, growth = system.mesh, system.linearise(state, block).growth
         if system.linearise(state, block).amplification(shift.real) > 600:
@@ -171,16 +179,16 @@ def _next_generation(outbreak: Outbreak) -> sparse.csr_matrix:
     state, model = outbreak.headline.found.state, outbreak.model
     system, routes = state.system, [model._r0_route] if model._r0_route else outbreak.routes
 
-    def linearised(weight: float) -> Linearisation:
+    def weighted(weight: float) -> Linearisation:
         return system.linearise(state, "infected", dict.fromkeys(routes, weight))
 
-    none, once, twice = (linearised(weight).characteristic(0.0).scaled_blocks for weight in (0.0, 1.0, 2.0))
+    none, once, twice = (weighted(weight).characteristic(0.0).scaled_blocks for weight in (0.0, 1.0, 2.0))
     if not system.coupling.team.max(bool(none.any() or (twice != 2 * once).any())):
-        return linearised(1.0).characteristic(0.0).rows()
+        return weighted(1.0).characteristic(0.0).rows()
     # Transitions pass through the border too, so T = (-transitions)^-1 new, on the columns that `new` has.
     team = system.coupling.team
     without, both = (
-        sparse.vstack(team.gather(Pencil(linearised(weight)).rows()), "csc") for weight in (0.0, 1.0)
+        sparse.vstack(team.gather(Pencil(weighted(weight)).rows()), "csc") for weight in (0.0, 1.0)
     )
     new = both - without
     columns = np.unique(new.nonzero()[1])

@@ -151,7 +151,7 @@ def _quantities(outbreak: Outbreak, routes: list[str], endemic: Endemic | None) 
 def _neighbours(
     model: Model, name: str, quantities: dict[str, _Quantity], centres: Mapping[str, tuple[complex, complex]]
 ) -> dict[float, Model]:
-    """Two models near this one, by the change in the parameter: on both sides if the model allows it."""
+    """Two models near this one, by the change in the parameter: on both sides, unless it is 0 or at a limit."""
     value = model.parameters[name]
 
     def changed(step: float) -> Model | None:
@@ -166,7 +166,7 @@ def _neighbours(
         step, probe = 1e-9, changed(1e-9)
         moves = [abs(x.fine.value_in(probe) - centres[key][0]) / x.fine.step for key, x in quantities.items()]
         step *= min(1e-2 / max(max(moves, default=0), 1e-300), 1e4) if np.isfinite(moves).all() else 1
-    models = {s: m for s in (step, -step) if (m := changed(s))}
+    models = {s: m for s in ((step, -step) if value else (step,)) if (m := changed(s))}
     if len(models) == 1 and (further := changed(2 * min(models))):
         models[2 * min(models)] = further
     return models

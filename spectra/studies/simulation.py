@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.integrate import Radau
+from scipy.sparse.linalg import splu
 
 from spectra.analysis.equilibria import find_endemics
 from spectra.analysis.outbreak import Outbreak
@@ -89,7 +90,7 @@ def run_simulation(
     earlier = None
     for level, order in enumerate(_ORDERS):
         system = outbreak.system.on(mesh.with_order(order))
-        table, unknowns = _integrate(model, system, start, times, tol * 0.3 / 5**level)
+        table, unknowns = _integrate(model, system, start, times, min(tol, 1e-2) / 4**level)
         infected = table.pop("infected")
         if earlier is not None:
             result = Trajectory(
@@ -187,9 +188,12 @@ def _radau(
         return (sparse.diags(1 / units) @ dynamics.jacobian(scaled * units) @ sparse.diags(units)).tocsc()
 
     first = min(step, end - now)
-    return Radau(
+    solver = Radau(
         rate, now, vector / units, end, rtol=tolerance, atol=0.03 * tolerance, jac=jacobian, first_step=first
     )
+    # The unknowns are in order of age, with the border last. SciPy's own ordering and pivoting would fill in.
+    solver.lu = lambda matrix: splu(matrix, "NATURAL", diag_pivot_thresh=0.0)
+    return solver
 
 
 def _units(vector: np.ndarray, kinds: np.ndarray) -> np.ndarray:

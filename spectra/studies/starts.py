@@ -71,7 +71,7 @@ class Start:
         else:
             base, source = disease_free(system, self.steady), system.adopt(self.mode)
             share = self.seed * system.size_of_population(base) / total_infected(source)
-        infected = np.array([name in equations.infected for name in equations.densities])
+        infected = system.is_infected
         added, healthy = share * source.densities * infected, np.maximum(base.densities, 0) * ~infected
         # The newly infected are taken from the other classes, so that nobody is created.
         everyone = healthy.sum(axis=-1, keepdims=True)

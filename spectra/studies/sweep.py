@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spectra.analysis.endemic import continued_states
+from spectra.analysis.endemic_search import continued_states
 from spectra.analysis.equilibria import Endemics, find_endemics
 from spectra.analysis.outbreak import Outbreak, estimate_of
 from spectra.analysis.results import Named
