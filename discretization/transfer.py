@@ -43,7 +43,9 @@ class Linker:
         self._slots, self._size = slots[self._heads], size
         flat, self._gather = self._slots.ravel(), None
         if not np.array_equal(flat, np.arange(size)):
-            self._gather = sparse.csr_matrix((np.ones(len(flat)), (flat, np.arange(len(flat)))), (size, len(flat)))
+            self._gather = sparse.csr_matrix(
+                (np.ones(len(flat)), (flat, np.arange(len(flat)))), (size, len(flat))
+            )
 
     def __call__(self, maps: np.ndarray, inflow: np.ndarray) -> np.ndarray:
         """From maps (points, m + q, m + q, elements, chains) and inflow (chains, m, inputs), either of which

@@ -16,7 +16,8 @@ from spectra.operators.discretised import Discretised, State
 
 ROUGH, LOOSE, TIGHT = 0.1, 3e-3, 1e-6  # the last Newton step; what is left is about its square
 _FURTHEST_CORRECTION = 0.25
-_SHORTEST_STEP = 1e-4
+_SHORTEST_STEP = 1e-5
+_AT_REST = 1e-5
 
 
 class Family(Protocol):
@@ -73,7 +74,8 @@ def correct(family: Family, base: Point, length: float, tolerance: float) -> Poi
             return None
         slope = family.slope(state, residual, parameter)
         with system.linearise(state).characteristic(0.0).inverse() as solve:
-            step, along = -solve(residual), -solve(slope)
+            awake = system.awake(border, residual)
+            step, along = -solve(residual * awake) * awake, -solve(slope * awake) * awake
         across = team.dot(normal, along) + base.turn
         shift = -team.dot(normal, step) / across if across else np.inf
         if not np.isfinite(shift):
@@ -142,18 +144,23 @@ def follow(
 
     `care` gives the longest step from a point, and the tolerance of its correction.
     """
-    length = 0.5
+    length, point = 0.5, _on_better_mesh(family, point, fit)
     for _ in range(most):
         longest, tolerance = care(point)
         length = min(length, longest)
-        end = correct(family, point, length, tolerance)
-        if end is None or end.correction > _FURTHEST_CORRECTION or _may_hide_folds(point, end, length):
+        end = correct(family, point, length, max(tolerance * min(2 * length, 1), TIGHT))
+        allowed = _FURTHEST_CORRECTION * min(2 * length, 1)  # so that no step cuts a sharp corner
+        if end is None or end.correction > allowed or _may_hide_folds(point, end, length):
             length /= 2.5
             if length < _SHORTEST_STEP:
                 raise LostBranch
+            point = (correct(family, point, 0.0, TIGHT) or point) if length < 0.2 else point
             continue
         yield Arc(family, point, length, end)
-        length *= float(np.clip(np.sqrt(0.08 / max(end.correction, 1e-9)), 0.6, 2.5))
+        # The parameter has come to rest: a strain dies out here, or infection grows without bound.
+        if 0 <= end.turn * np.sign(point.turn) < min(_AT_REST, 0.7 * abs(point.turn)) and length > 0.4:
+            return
+        length *= float(np.clip(np.sqrt(allowed / 3 / max(end.correction, 1e-9)), 0.6, 2.5))
         point = _on_better_mesh(family, end, fit)
     raise LostBranch
 
@@ -168,7 +175,7 @@ def _may_hide_folds(start: Point, end: Point, length: float) -> bool:
     return bool((slopes * np.sign(first)).min() < 0.4 * min(abs(first), abs(last)))
 
 
-def _on_better_mesh(family: Family, point: Point, fit: float) -> Point:
+def _on_better_mesh(family: Family, point: Point, fit: float, passes: int = 4) -> Point:
     system = point.state.system
     better = system.improved(system.shapes(point.state), fit)
     fresh = family.at(better, point.parameter, same_border=False)
@@ -181,4 +188,4 @@ def _on_better_mesh(family: Family, point: Point, fit: float) -> Point:
         0.0,
         LOOSE,
     )
-    return moved or point
+    return _on_better_mesh(family, moved, fit, passes - 1) if moved and passes > 1 else moved or point

@@ -21,26 +21,15 @@ _DENSE = 24
 
 @dataclass(frozen=True)
 class Scan:
-    """`count` is None if the phase could not be followed, as when a root lies on the line."""
+    """`count` is None if the phase could not be followed, as when a root lies on the line.
+
+    `at_top` is log det at the end of the walk, on the branch that vanishes at infinity.
+    """
 
     line: float
     count: int | None
     walk: Walk
-
-    def leads(self, known: np.ndarray) -> list[tuple[complex, float]]:
-        """Points of the line near which lie roots other than the known ones, and how far off, nearest first."""
-        heights, slopes = self.walk.points, self.walk.slopes
-        if len(heights) < 2:
-            return [(self.line + 0j, 0.0)]
-        zeros = np.r_[known, known[known.imag > 0].conj()]
-        slopes = slopes - (1j / (self.line + 1j * heights[:, None] - zeros)).sum(axis=1)
-        # A root at a distance d bends log f by 1 / d^2.
-        bends = np.abs(np.diff(slopes) / np.diff(heights))
-        padded = np.r_[0, bends, 0]
-        peaks = np.flatnonzero((bends >= padded[:-2]) & (bends >= padded[2:]))
-        peaks = peaks[np.argsort(-bends[peaks])]
-        points = self.line + 1j * np.where(peaks > 0, heights[peaks] + heights[peaks + 1], 0) / 2
-        return list(zip(points.tolist(), (bends[peaks] ** -0.5).tolist(), strict=True))
+    at_top: complex = 0j
 
 
 def scan(linearisation: Linearisation, line: float, height: float, *, thorough: bool = True) -> Scan:
@@ -59,7 +48,11 @@ def scan(linearisation: Linearisation, line: float, height: float, *, thorough: 
     # The longest delay in V is the length of the mesh, and no swing can hide between points this close.
     swings = height * linearisation.mesh.end / (2 * np.pi) * 1.1
     points = np.linspace(0, height, 9 + int(swings if thorough else swings / 8))
-    most = 40 * len(points) + 60 * system.coupling.total if thorough else 2 * len(points) + 150 + system.coupling.total
+    most = (
+        40 * len(points) + 60 * system.coupling.total
+        if thorough
+        else 2 * len(points) + 150 + system.coupling.total
+    )
     up = walk(on_line, points, most)
     if up.turned is None:
         return Scan(line, None, up)
@@ -73,7 +66,8 @@ def scan(linearisation: Linearisation, line: float, height: float, *, thorough: 
     if out.turned is None:
         return Scan(line, None, up)
     turns = (out.turned - up.turned) / np.pi
-    return Scan(line, round(turns) if abs(turns - round(turns)) < 0.01 and turns > -0.5 else None, up)
+    whole = abs(turns - round(turns)) < 0.01 and turns > -0.5
+    return Scan(line, round(turns) if whole else None, up, out.logs[-1])
 
 
 def height_needed(linearisation: Linearisation, line: float, height: float) -> float:

@@ -22,7 +22,9 @@ def eigenvalues_near(pencil: Pencil, shift: complex, count: int, *, rough: bool 
         if not 0 < size < np.inf:
             return np.empty(0, complex)
         count = max(1, min(count, backend.team.sum(np.count_nonzero(pencil.mass))))
-        values, _ = backend.eigenpairs(Eigenproblem(apply, start / size, count, "modulus", 1e-2 if rough else 1e-10, 8))
+        values, _ = backend.eigenpairs(
+            Eigenproblem(apply, start / size, count, "modulus", 1e-2 if rough else 1e-10, 8)
+        )
     return shift - 1 / values[np.abs(values) > 1e-9 * np.abs(values).max(initial=0)].astype(complex)
 
 

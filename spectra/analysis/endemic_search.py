@@ -42,7 +42,7 @@ class Strength:
         return like.strengthened(self.carriers, float(np.exp(parameter)))
 
     def slope(self, state: State, residual: np.ndarray, parameter: float) -> np.ndarray:
-        return (residual - state.border) * state.system.unknowns_of(self.carriers)
+        return state.system.strength_slope(state, residual, self.carriers)
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ def endemic_states(free: State, r0: float, *, has_threshold: bool = True) -> Sea
         tracer.run(has_threshold)
     if tracer.nearest_fold < 1e-9:
         tracer.doubts.append("The model lies on a fold, so the number of endemic states is uncertain.")
-    if r0 > 1 + _NEAR and has_threshold and not tracer.states and not tracer.visited:
-        tracer.doubts.append("R0 > 1, but no branch of endemic states could be followed.")
+    if r0 > 1 + _NEAR and has_threshold and not tracer.states:
+        tracer.doubts.append("R0 > 1, but no endemic state was reached.")
     simple = not (tracer.folded or tracer.doubts) and len(tracer.states) == (r0 > 1 or not has_threshold)
     reached = np.exp([min(tracer.visited), max(tracer.visited)]) if tracer.visited else None
     return Search(tracer.states, None if reached is None else (reached[0], reached[1]), tracer.doubts, simple)
@@ -113,7 +113,10 @@ class _Tracer:
             for factor, lesser in lesser_modes(self._operator(critical)):
                 # Where the strength scales all of V, a lesser mode becomes critical in proportion.
                 strength, team = critical - np.log(factor), self.free.system.coupling.team
-                if strength < self._bounds[1] and team.largest(self._operator(strength).apply(lesser) - lesser) < 1e-8:
+                if (
+                    strength < self._bounds[1]
+                    and team.largest(self._operator(strength).apply(lesser) - lesser) < 1e-8
+                ):
                     self.folded = True
                     self._branch_off(strength, lesser)
         if not self._many:
@@ -123,7 +126,12 @@ class _Tracer:
                 self._try(guess)
 
     def _operator(self, strength: float, family: Strength | None = None) -> Characteristic:
-        return (family or self._family).at(self.free.system, strength).linearise(self.free, "infected").characteristic(0.0)
+        return (
+            (family or self._family)
+            .at(self.free.system, strength)
+            .linearise(self.free, "infected")
+            .characteristic(0.0)
+        )
 
     def _critical_strength(self) -> tuple[Strength, float, np.ndarray | None]:
         """Forces of infection are scaled if they can bring R0 to 1, and else births too."""
@@ -136,7 +144,9 @@ class _Tracer:
             return last
 
         for family in map(Strength, self.free.system.carriers()):
-            if radius(100.0).radius < 1 - 1e-4 and (crossing := unit_radius(radius, 0.0, -1.0, -100.0, 1e-13)):
+            if radius(100.0).radius < 1 - 1e-4 and (
+                crossing := unit_radius(radius, 0.0, -1.0, -100.0, 1e-13)
+            ):
                 return family, -crossing.at, last and last.right
         return family, 0.0, None
 
@@ -168,9 +178,7 @@ class _Tracer:
 
     def _keep(self, state: State) -> bool:
         within = 1e-6 if self.nearest_fold < _NEAR else 10 * self.fit
-        is_new = is_endemic(state) and not any(
-            same_state(state, known, within) for known in self.states
-        )
+        is_new = is_endemic(state) and not any(same_state(state, known, within) for known in self.states)
         if is_new:
             self.states.append(state)
         return is_new
@@ -192,7 +200,10 @@ class _Tracer:
                 self.folded |= arc.folds
                 last = arc.end.parameter
                 self.visited += [arc.start.parameter, last]
-                gone = not is_endemic(arc.end.state) or total_infected(arc.end.state) < least
+                gone = (
+                    not (is_endemic(arc.start.state) or is_endemic(arc.end.state))
+                    or total_infected(arc.end.state) < least
+                )
                 if gone or not self._bounds[0] < last < self._bounds[1]:
                     return
         except LostBranch:
@@ -216,7 +227,10 @@ class _Tracer:
                 self._settle(arc.at(distance, 0.1))
 
     def _settle(self, point: Point) -> None:
-        steady = settle(self._family.at(point.state.system, 0.0).state(point.border, point.state), last_step=self._last_step)
+        steady = settle(
+            self._family.at(point.state.system, 0.0).state(point.border, point.state),
+            last_step=self._last_step,
+        )
         if steady is None:
             self.doubts.append("The branch of endemic states passes the model, but no state was found there.")
         else:

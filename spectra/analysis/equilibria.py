@@ -160,7 +160,12 @@ def disease_free_equilibrium(outbreak: Outbreak) -> Equilibrium:
         unstable = verdicts.unstable_roots(own.roots, own.line) if threshold == "below" else None
         bounds = [x for x in (edge, own.line, essential) if x is not None and np.isfinite(x)]
         line = None if own.line is None else max(bounds, default=0.0)
-        roots = tuple(sorted((x for x in (*listed, *own.roots) if x.re >= max(edge, essential or -np.inf)), key=lambda x: -x.re))
+        roots = tuple(
+            sorted(
+                (x for x in (*listed, *own.roots) if x.re >= max(edge, essential or -np.inf)),
+                key=lambda x: -x.re,
+            )
+        )
     modes: Named[AgeFunction] = Named()
     if growth:
         modes = eigenfunctions_of(model, state, growth.found.right, growth.found.shift, infected_only=True)

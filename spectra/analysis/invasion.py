@@ -12,6 +12,7 @@ from spectra.analysis.disease_free import disease_free
 from spectra.analysis.perron import Perron, perron
 from spectra.analysis.refinement import Converged, Trial, converge
 from spectra.analysis.unit_radius import UnitRadius, unit_radius
+from spectra.errors import ConvergenceError
 from spectra.operators.discretised import ROUNDING, Discretised, State
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.problem import Shapes
@@ -56,7 +57,9 @@ class Mode:
 class _Radius:
     """The radius of V along one argument. It keeps the last eigenvector as the next start."""
 
-    def __init__(self, state: State, at: Callable[[float], tuple[Linearisation, float]], earlier: Mode | None) -> None:
+    def __init__(
+        self, state: State, at: Callable[[float], tuple[Linearisation, float]], earlier: Mode | None
+    ) -> None:
         self._state, self._at, self.last = state, at, earlier
 
     def __call__(self, argument: float) -> Perron:
@@ -111,15 +114,23 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
     system = state.system
     linearisation = system.linearise(state, "infected")
     radius = _Radius(state, lambda shift: (linearisation, shift), earlier)
+
+    def certain(shift: float) -> Perron:
+        if (found := radius(shift)).error >= 1:
+            raise ConvergenceError("the dominant eigenvalue of V is too ill-conditioned.")
+        return found
+
     overflows = linearisation.shift_amplified_by(_MOST_AMPLIFICATION)
     lowest = max(linearisation.lowest_shift, overflows)
     start = earlier.crossing if earlier and earlier.crossing else UnitRadius(0.0, -system.lifetime, 0.0)
-    crossing = unit_radius(radius, start.at, start.slope, lowest, close)
+    crossing = unit_radius(certain, start.at, start.slope, lowest, close)
     mode = radius.mode(crossing)
     if crossing is not None:
         noise = crossing.step + mode.radius_error() / abs(crossing.slope)
         # Near zero the rate is measured against one over the generation time.
-        return Trial(system, np.array([crossing.at]), np.array([noise]), mode.shapes, mode, 1 / abs(crossing.slope))
+        return Trial(
+            system, np.array([crossing.at]), np.array([noise]), mode.shapes, mode, 1 / abs(crossing.slope)
+        )
     if lowest > overflows:  # the root may lie further left than this mesh can follow
         further = max(lowest - abs(lowest - linearisation.growth.max()) - 1 / system.lifetime, overflows)
         if (better := system.admitting(further, linearisation.growth)) is not system:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spectra.analysis import leads
 from spectra.analysis.counting import Scan, multiplicity
 from spectra.analysis.eigenvalues import eigenvalues_near
 from spectra.analysis.root_mesh import RootMesh
@@ -50,8 +51,12 @@ class KnownRoots:
             if not self._is_among(root, self.roots, 1e-4):
                 self.shift_to(root + 0.01 * self._unit, 1)
 
-    def untried_leads(self, scan: Scan) -> list[tuple[complex, float]]:
-        return [lead for lead in scan.leads(self.roots) if not self._is_among(lead[0], self._tried, 1e-9)]
+    def lead(self, scan: Scan, within: float = np.inf) -> complex | None:
+        """The next shift that a scan suggests: at a root that it counted, or else at one `within` reach of it."""
+        missing = (scan.count or 0) > self.number_right_of(scan.line)
+        points = leads.counted(scan, self.roots) if missing else []
+        points += [point for point, distance in leads.nearby(scan, self.roots) if distance < within]
+        return next((point for point in points if not self._is_among(point, self._tried, 1e-3)), None)
 
     def confirm(self, line: float) -> None:
         """Krylov methods see a repeated root once, and may offer a value that is no root. The determinant knows."""

@@ -19,12 +19,14 @@ class Steady:
 def settle(state: State, block: Block = "observed", most: int = 40, last_step: float = 1e-9) -> Steady | None:
     """The steady state near a guess, or None if the iteration finds none."""
     system, team = state.system, state.system.coupling.team
-    free = ~system.vanishing if block == "uninfected" else True
     border, earlier = np.array(system.coupling.spread(state.border)), np.inf
+    first = border
     # An uninfected class may be empty, and its relative change would never settle.
     least = 1e-9 * system.sizes(border) * ~system.vanishing
     for _ in range(most):
-        residual = system.residual(state) * free
+        residual = system.residual(state)
+        free = ~system.vanishing if block == "uninfected" else system.awake(border, residual)
+        residual = np.where(free, residual, 0)
         if np.isinf(team.largest(residual)):
             return None
         sizes = np.maximum(system.sizes(border), least)
@@ -39,9 +41,10 @@ def settle(state: State, block: Block = "observed", most: int = 40, last_step: f
                 noise = system.rounding * max(condition, 1) + (size if size > last_step else size**2)
         if np.isinf(size):
             return None
-        # Far from the solution, what is positive is kept so.
-        overshoot = (border > 0) & (border + step < 0.02 * border) & (size > 1e-3)
+        # Far from the solution, what is positive is kept so, unless it has become negligible.
+        overshoot = (border > 1e-2 * sizes) & (border + step < 0.02 * border) & (size > 1e-3)
         border, earlier = np.where(overshoot, 0.02 * border, border + step), size
+        border = border * system.surviving(border, first)
         state = system.state(border, state)
         if done:
             return Steady(state, noise) if np.isfinite(noise) else None

@@ -117,7 +117,7 @@ class Outbreak:
     @cached_property
     def growth(self) -> Converged[Mode] | None:
         """The rate at which new infections grow. None where there is no real root."""
-        if not self.has_threshold or not self.all_routes.values[0]:
+        if not self.has_threshold or self.all_routes.values[0] <= self.all_routes.errors[0]:
             return None
         doing("the growth rate")
         try:

@@ -11,6 +11,8 @@ from functools import cache
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from spectra.errors import ConvergenceError
 from spectra.operators.backend import Eigenproblem
@@ -19,8 +21,9 @@ from spectra.operators.coupling import Coupling
 
 EPSILON = float(np.finfo(float).eps)
 _POWER_STEPS = (60, 250, 1000, 3000)
-_WORST_CONDITION = 1e3
+_CERTAIN, _USABLE = 2e-11, 1e-4  # relative errors
 _TINY = 1e-250
+_MOST_FOR_BLOCKS = 3000
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
     if start is not None and (found := _by_ratios(operator, start, image != 0, 4e-14)):
         return found
     units = _units_of_fields(operator, fields) if fields[-1] else ones
+    best = None
     for steps in (0, *_POWER_STEPS):
         units = _power_steps(operator, units, steps)
         if units is None:
@@ -58,15 +62,21 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
         # An earlier eigenvector alone could lie in a part of a reducible matrix that has since been overtaken.
         guess = ones if start is None or steps else np.abs(start / units) + 1e-3 * team.largest(start / units)
         if right := _krylov(operator, units, guess):
-            found = _by_ratios(operator, right[1] * units, image != 0, 1e-12) or _by_condition(operator, units, *right)
-            if found:
+            found = _by_ratios(operator, right[1] * units, image != 0, 1e-12) or _by_condition(
+                operator, units, *right
+            )
+            if found and found.error < _CERTAIN:
                 return found
-    # All that is certain is an upper bound.
-    bound = team.largest(operator.apply(units) / units)
-    return Perron(bound / 2, 1.0, units, lambda: ones)
+            best = found if found and found.error < (best.error if best else _USABLE) else best
+        if not steps and (found := _by_blocks(operator)):
+            return found
+    # A defective eigenvalue stays ill-conditioned in any units. Failing even that, only a bound is certain.
+    return best or Perron(team.largest(operator.apply(units) / units) / 2, 1.0, units, lambda: ones)
 
 
-def _by_ratios(operator: Characteristic, vector: np.ndarray, live: np.ndarray, spread: float) -> Perron | None:
+def _by_ratios(
+    operator: Characteristic, vector: np.ndarray, live: np.ndarray, spread: float
+) -> Perron | None:
     """For a positive x, the radius lies between the least and the greatest of V x / x (Collatz, Wielandt)."""
     team, vector = operator.coupling.team, vector * live
     ratios = np.where(vector > 0, operator.apply(vector) / vector, np.inf)[live]
@@ -78,38 +88,83 @@ def _by_ratios(operator: Characteristic, vector: np.ndarray, live: np.ndarray, s
     def left() -> np.ndarray:
         units = np.where(live, vector, 1e-20 * -team.max(-vector[live].min(initial=1)))
         found = _krylov(operator, units, np.ones(operator.shape), left=True)
-        if found is None:
-            raise ConvergenceError("the eigensolver found no left eigenvector. Try the other --solver.")
-        return operator.apply(found[1] / units, transposed=True) / high
+        if found is not None:
+            return operator.apply(found[1] / units, transposed=True) / high
+        return _by_inverse_iteration(operator, high, 1 / units, left=True)
 
     return Perron(float(low + high) / 2, float(high / low - 1), vector, cache(left))
 
 
-def _by_condition(operator: Characteristic, units: np.ndarray, radius: float, right: np.ndarray) -> Perron | None:
-    """A well-conditioned eigenvalue is as good as its residual."""
+def _by_condition(
+    operator: Characteristic, units: np.ndarray, radius: float, right: np.ndarray
+) -> Perron | None:
+    """An eigenvalue is as good as its residual times its condition."""
     team, found = operator.coupling.team, _krylov(operator, units, np.ones(operator.shape), left=True)
     if found is None:
         return None
-    left = found[1]
-    condition = np.sqrt(team.dot(left, left) * team.dot(right, right)) / abs(team.dot(left, right))
-    residual = operator.apply(right * units) / (radius * units) - right
-    error = condition * (np.sqrt(team.dot(residual, residual) / team.dot(right, right)) + 4 * EPSILON)
-    if not (condition < _WORST_CONDITION and abs(found[0] / radius - 1) < 1e-9 and error < 1e-9):
+    left, right = found[1], right * np.sign(team.dot(found[1], right))
+    if not team.dot(left, right) > 0:
         return None
+    condition = np.sqrt(team.dot(left, left) * team.dot(right, right)) / team.dot(left, right)
+    residual = operator.apply(right * units) / (radius * units) - right
+    error = 2 * condition * (np.sqrt(team.dot(residual, residual) / team.dot(right, right)) + 4 * EPSILON)
+    error += abs(found[0] / radius - 1)
     vector = np.where(np.abs(right) > 1e-13, right, 0) * units  # what is not infected must be exactly so
     return Perron(radius, float(error), vector / team.largest(vector), lambda: left / units)
 
 
-def _krylov(operator: Characteristic, units: np.ndarray, guess: np.ndarray, *, left: bool = False) -> tuple[float, np.ndarray] | None:
+def _by_blocks(operator: Characteristic) -> Perron | None:
+    """A reducible matrix has the eigenvalues of its irreducible blocks, even where it is defective as a whole."""
+    coupling, ones = operator.coupling, np.ones(operator.shape)
+    if coupling.total * len(operator.mixed) > _MOST_FOR_BLOCKS:
+        return None
+    matrix = sparse.vstack(coupling.team.gather(operator.rows()), "csr")
+    count, labels = connected_components(matrix != 0, connection="strong")
+    if count == 1:
+        return None
+    alone, one, found = Coupling(coupling.backend.alone()), np.ones((1, 1)), []
+    for label in range(count):
+        block = matrix[labels == label][:, labels == label].toarray()
+        own = Characteristic(block[None], one, one, alone, np.zeros(len(block), bool))
+        found.append(perron(own, np.zeros(len(block), int)))
+    radius, reach = max(x.radius for x in found), max(x.radius * (1 + x.error) for x in found)
+    error = max(reach / radius - 1, max(found, key=lambda x: x.radius).error) if radius else 0.0
+    radius, error = coupling.team.broadcast((radius, error))
+    if not radius or error >= 1:
+        return Perron(radius, error, ones, lambda: ones)
+    left = cache(lambda: _by_inverse_iteration(operator, radius, ones, left=True))
+    return Perron(radius, error, _by_inverse_iteration(operator, radius, ones), left)
+
+
+def _by_inverse_iteration(
+    operator: Characteristic, radius: float, vector: np.ndarray, *, left: bool = False
+) -> np.ndarray:
+    """The eigenvector of a known eigenvalue, however close its neighbours are."""
+    with replace(
+        operator, scale=operator.scale / (radius * (1 + 1e-9)), divisor=np.ones((1, 1))
+    ).inverse() as solve:
+        for _ in range(3):
+            vector = solve(vector, left)
+            vector = vector / operator.coupling.team.largest(vector)
+    return np.where(np.abs(vector) > 1e-20, vector, 0)
+
+
+def _krylov(
+    operator: Characteristic, units: np.ndarray, guess: np.ndarray, *, left: bool = False
+) -> tuple[float, np.ndarray] | None:
     """The dominant eigenpair of V in these units, if it is real and positive."""
     team, weights = operator.coupling.team, (1 / units if left else units).ravel()
     size = team.largest(operator.apply(units) / units)
-    problem = Eigenproblem(lambda x: operator.apply(x * weights, left) / (size * weights), guess.ravel(), largest="real")
-    values, vectors = operator.coupling.backend.eigenpairs(replace(problem, restarts=100 + operator.coupling.total // 10))
+    problem = Eigenproblem(
+        lambda x: operator.apply(x * weights, left) / (size * weights), guess.ravel(), largest="real"
+    )
+    values, vectors = operator.coupling.backend.eigenpairs(
+        replace(problem, restarts=100 + operator.coupling.total // 10)
+    )
     if not len(values) or not values[0].real > 1e6 * abs(values[0].imag):
         return None
-    vector = (vectors[0] / team.sum(vectors[0].sum())).real.reshape(operator.shape)
-    return float(values[0].real) * size, vector / team.largest(vector)
+    peak = max(team.gather(vectors[0, np.abs(vectors[0]).argmax()]), key=abs)
+    return float(values[0].real) * size, (vectors[0] / peak).real.reshape(operator.shape)
 
 
 def _power_steps(operator: Characteristic, vector: np.ndarray | None, steps: int) -> np.ndarray | None:
@@ -160,7 +215,9 @@ def _of_product(operator: Characteristic, fields: np.ndarray) -> Perron:
         found = perron(Characteristic(one[None], factors, one, coupling, np.ones(1, bool)), np.zeros(1, int))
         left = found.left()
         _BETWEEN_GROUPS[coupling] = factors, replace(found, left=lambda: left)
-    within = replace(operator, scale=one * size, coupling=Coupling(coupling.backend.alone()), is_product=False)
+    within = replace(
+        operator, scale=one * size, coupling=Coupling(coupling.backend.alone()), is_product=False
+    )
     groups, ages = _BETWEEN_GROUPS[coupling][1], perron(within, fields)
     radius, error = coupling.team.broadcast((groups.radius * ages.radius, groups.error + ages.error))
     return Perron(radius, error, groups.right * ages.right, lambda: groups.left() * ages.left())

@@ -13,9 +13,9 @@ from spectra.operators.problem import Shapes
 
 T = TypeVar("T")
 
-# The finer value is reported with twice its distance from the coarser one. That covers its error
-# even if the error only falls like 1 / order.
-_SAFETY = 2.0
+# The finer value is reported with this multiple of its distance from the coarser one. That covers its
+# error even if the error only falls like 1 / order, which takes a larger multiple at a higher order.
+_SAFETY = 0.34  # times the coarser order
 _MOST_ROUNDS = 60
 _MOST_COMPARISONS = 6
 
@@ -62,7 +62,7 @@ def converge(
             trial = adapt(solve, trial, fit)
             fine = solve(trial.system.finer(), trial.found)
             change = np.abs(fine.values - trial.values)
-            errors = _SAFETY * change + fine.noise
+            errors = max(2, _SAFETY * trial.system.order) * change + fine.noise
             reached = bool((errors <= tolerance * np.maximum(np.abs(fine.values), fine.floor)).all())
             best = Converged(fine.found, fine.values, errors, reached, trial.system)
             if ((errors <= tolerance * np.abs(fine.values)) | (change <= 2 * fine.noise)).all():

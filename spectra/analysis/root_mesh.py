@@ -25,7 +25,9 @@ def linearised(state: State, block: Block) -> Linearisation:
 
 def leftmost_line(state: State, block: Block) -> float:
     """Left of it lies essential spectrum, or modes grow so much with age that rounding swamps them."""
-    floor = max(linearised(state, block).shift_amplified_by(_MOST_AMPLIFICATION), -1e9 / state.system.lifetime)
+    floor = max(
+        linearised(state, block).shift_amplified_by(_MOST_AMPLIFICATION), -1e9 / state.system.lifetime
+    )
     essential = essential_bound(state, "all" if block == "observed" else block)
     return floor if essential is None else max(floor, essential + 0.02 * abs(essential))
 
@@ -69,7 +71,7 @@ def fit_for_line(state: State, block: Block, line: float, current: RootMesh | No
             linearisation = linearisation.head(reach) if reach < len(mesh) else linearisation
             needed = height_needed(linearisation, line, height)
             if needed <= height:
-                same = current and current.state is state and len(current.linearisation.mesh) == reach
+                same = current and current.state is state and len(current.linearisation.mesh) >= reach
                 return (
                     current
                     if same and current.height == height

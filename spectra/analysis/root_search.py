@@ -59,6 +59,7 @@ class _Search:
         self._unit, self._crowded = 1 / system.lifetime, system.coupling.total > MANY_GROUPS
         self._agreed: Located | None = None
         self._agreed_line = np.inf  # the leftmost at which the two routes agree
+        self._disagreed: dict[float, int | None] = {}  # lines at which they did not, and the count there
         self._counted_unstable: int | None = None
 
     def run(self, near: Sequence[complex]) -> Located:
@@ -66,18 +67,13 @@ class _Search:
             self._known.seek(near)
         if not len(self._known.roots):
             self._survey()
-        blocked = -np.inf  # the rightmost line at which they could not be made to agree
         for _ in range(_MOST_LINES):
-            wanted, before = self._wanted_line(), self._known.rightmost
+            wanted, blocked = self._wanted_line(), self._blocked()
             if self._is_done(wanted, blocked):
                 break
-            line = wanted if wanted > blocked else self._right_of_blocked(blocked)
-            if (found := self._try(line)) is None:
-                blocked = max(blocked, line)
-            elif not self._is_done(wanted, blocked):
+            found = self._try(wanted if wanted > blocked else self._right_of_blocked(blocked))
+            if found is not None and not self._is_done(wanted, blocked):
                 self._explore(found)
-            if self._known.rightmost > before + 1e-4 * self._unit:
-                blocked = min(blocked, np.nextafter(self._wanted_line(), -np.inf))
         if self._agreed is not None:
             return replace(self._agreed, counted_unstable=self._counted_unstable)
         self._known.confirm(0.0)
@@ -86,7 +82,9 @@ class _Search:
     def _survey(self) -> None:
         """The roots nearest to 0 are often a chain. A quick scan just right of it shows any that stand out."""
         axis = line = max(0.0, self._floor)
-        self._known.shift_to(complex(axis + 1e-3 * self._unit), 1 if self._crowded else 5, from_afar=self._crowded)
+        self._known.shift_to(
+            complex(axis + 1e-3 * self._unit), 1 if self._crowded else 5, from_afar=self._crowded
+        )
         nearer = (0.6 if self._crowded else 0.8) * self._known.rightmost
         if -np.inf < nearer < 0 and self._fit(nearer):
             line = nearer
@@ -97,18 +95,28 @@ class _Search:
 
     def _explore(self, found: Scan) -> None:
         """Follow up the leads that may be further right than any root so far."""
-        for lead, distance in self._known.untried_leads(found)[: 1 if self._crowded else 2]:
-            missing = found.count != self._known.number_right_of(found.line)
-            if missing or distance < 1.2 * (found.line - self._known.rightmost):
-                beyond = self._known.rightmost + distance if missing and self._has_many_unstable() else -np.inf
-                self._known.shift_to(complex(max(lead.real, beyond), lead.imag), from_afar=self._crowded)
+        known = self._known
+        for _ in range(1 if self._crowded else 2):
+            agrees = found.count == known.number_right_of(found.line)
+            lead = known.lead(found, 1.2 * (found.line - known.rightmost) if agrees else np.inf)
+            if lead is not None:
+                known.shift_to(lead, from_afar=self._crowded)
+
+    def _blocked(self) -> float:
+        """The rightmost line whose count is still not explained."""
+        lines = (
+            line for line, count in self._disagreed.items() if count != self._known.number_right_of(line)
+        )
+        return max(lines, default=-np.inf)
 
     def _is_done(self, wanted: float, blocked: float) -> bool:
         if self._agreed is None:
             return False
         line, settles = self._agreed_line, self._agreed_line < 0 or self._has_many_unstable()
         lists_enough = settles and len(self._agreed.roots) > 0 and self._right_of is None
-        return line <= wanted or lists_enough or (line < 0 and line - blocked < 0.02 * (abs(line) + self._unit))
+        return (
+            line <= wanted or lists_enough or (line < 0 and line - blocked < 0.02 * (abs(line) + self._unit))
+        )
 
     def _has_many_unstable(self) -> bool:
         return (self._counted_unstable or 0) > MOST_LISTED
@@ -133,18 +141,25 @@ class _Search:
         """Closing in on a missing root from both sides makes it show in the leads."""
         if self._agreed is not None:
             return 0.47 * blocked + 0.53 * self._agreed_line
-        return 0.6 * blocked if blocked < -0.01 * self._unit else 3 * abs(blocked) + 3 * self._unit
+        return (
+            0.6 * blocked
+            if blocked < 0 and len(self._disagreed) < 4
+            else 4 * max(blocked, 0) + 3 * self._unit * (blocked >= 0)
+        )
 
     def _try(self, line: float) -> Scan | None:
         """The scan, if the two routes agree at this line."""
+        self._disagreed[line] = None
         if not self._fit(line):
             return None
         found, known = self._scan(line), self._known
         self._find(found)
         if found.count != known.number_right_of(line) and self._wanted_line() <= line + 1e-4 * self._unit:
             known.confirm(line)
+        self._disagreed[line] = found.count
         if found.count != known.number_right_of(line):
             return None
+        del self._disagreed[line]
         if line < self._agreed_line:
             self._agreed, self._agreed_line = Located(known.mesh.state, known.right_of(line), line), line
         return found
@@ -154,13 +169,14 @@ class _Search:
         known, failures, wanted = self._known, 0, self._wanted_line()
         # Inside a crowd the leads point at its middle. Its edge is found sooner from a line further right.
         most = _MOST_MISSING if known.rightmost < 0 or self._has_many_unstable() else MOST_LISTED
-        while failures < 3 and (leads := known.untried_leads(found)):
-            missing = (np.inf if found.count is None else found.count) - known.number_right_of(found.line)
-            overtaken = len(known.roots) and self._wanted_line() > max(wanted, found.line) + 0.1 * self._unit
-            if missing <= 0 or overtaken or (most < missing < np.inf and self._right_of is None):
-                return
+        while failures < 3:
             before = known.number_right_of(found.line)
-            known.shift_to(leads[0][0], PER_SHIFT * (1 + failures))
+            missing = np.inf if found.count is None else found.count - before
+            overtaken = len(known.roots) and self._wanted_line() > max(wanted, found.line) + 0.1 * self._unit
+            crowd = most < missing < np.inf and self._right_of is None
+            if missing <= 0 or overtaken or crowd or (lead := known.lead(found)) is None:
+                return
+            known.shift_to(lead, PER_SHIFT * (1 + failures) if missing > 2 or failures else 1)
             failures = 0 if known.number_right_of(found.line) > before and found.count else failures + 1
 
     def _scan(self, line: float, *, thorough: bool = True) -> Scan:

@@ -15,7 +15,9 @@ _MOST_FOR_ALL_MODES = 120  # unknowns on the whole border
 _MOST_MODES = 6
 
 
-def leave_disease_free(family: Family, free: State, parameter: float, mode: np.ndarray, offset: float) -> Point | None:
+def leave_disease_free(
+    family: Family, free: State, parameter: float, mode: np.ndarray, offset: float
+) -> Point | None:
     """The point of the bifurcating branch whose parameter is about `offset` from the critical one.
 
     There is none if the parameter never moves, as in a model that is linear in the infected.
@@ -26,7 +28,12 @@ def leave_disease_free(family: Family, free: State, parameter: float, mode: np.n
         return None
     amplitude, found = 1e-7 * system.size_of_population(free) / per_amplitude, None
     for _ in range(16):
-        point = correct(family, Point(free, free.border + amplitude * along, parameter, amplitude * along, 0.0), 0.0, TIGHT)
+        point = correct(
+            family,
+            Point(free, free.border + amplitude * along, parameter, amplitude * along, 0.0),
+            0.0,
+            TIGHT,
+        )
         moved = np.inf if point is None else abs(point.parameter - parameter)
         found = point if 1e-12 < moved < 3 * offset else found
         if offset / 10 < moved < 3 * offset:
@@ -57,7 +64,13 @@ def beside_a_saddle(state: State, heavy: State) -> Iterator[State]:
     """If a state repels along a real direction, guesses along it. Another state often lies that way."""
     system, team = state.system, state.system.coupling.team
     operator, units = system.linearise(state).characteristic(0.0), system.sizes(heavy.border).ravel()
-    problem = Eigenproblem(lambda x: operator.apply(x * units) / units, np.ones(len(units)), largest="real", tolerance=1e-6, restarts=20)
+    problem = Eigenproblem(
+        lambda x: operator.apply(x * units) / units,
+        np.ones(len(units)),
+        largest="real",
+        tolerance=1e-6,
+        restarts=20,
+    )
     values, vectors = system.coupling.backend.eigenpairs(problem)
     if len(values) and values[0].real > 1 + 1e-5 and abs(values[0].imag) < 1e-6:
         direction = (np.abs(vectors[0]) / team.largest(vectors[0]) * units).reshape(state.border.shape)

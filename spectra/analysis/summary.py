@@ -58,7 +58,7 @@ def summarise(outbreak: Outbreak, endemics: Endemics | None, solver: SolverUsed)
         states = (disease_free_equilibrium(outbreak), *states)
     new = value = duration = None
     shares: Mapping[str, float] = Named()
-    if everyone.found.crossing:
+    if everyone.values[0] > everyone.errors[0]:
         typical = generation(everyone.found, outbreak.routes, _PROFILE_FIT)
         system, duration = typical.mode.state.system, typical.duration
         new, value = (age_function(model, system, x) for x in (typical.new, typical.value))
@@ -90,9 +90,13 @@ def _notes(outbreak: Outbreak, endemics: Endemics | None) -> list[str]:
     notes = []
     growth, essential = outbreak.growth, outbreak.essential
     if outbreak.has_threshold and growth is None:
-        notes.append("There is no growth rate: new infections stop, or fall faster than any rate that can be resolved.")
+        notes.append(
+            "There is no growth rate: new infections stop, or fall faster than any rate that can be resolved."
+        )
     elif growth and essential is not None and growth.values[0] <= essential:
-        notes.append(f"New infections fall at the growth rate, but those already infected only at {essential:.6g}.")
+        notes.append(
+            f"New infections fall at the growth rate, but those already infected only at {essential:.6g}."
+        )
     notes += [
         f"The route '{k}' has no number: the others sustain infection."
         for k, x in outbreak.by_route.items()

@@ -18,7 +18,9 @@ class UnitRadius:
     step: float
 
 
-def unit_radius(radius: Callable[[float], Perron], start: float, slope: float, lowest: float, close: float) -> UnitRadius | None:
+def unit_radius(
+    radius: Callable[[float], Perron], start: float, slope: float, lowest: float, close: float
+) -> UnitRadius | None:
     """None if the radius is still below 1 at `lowest`. `close` is the relative step at which to stop.
 
     The logarithm of the radius is convex (Kingman), so secant steps approach from one side.

@@ -10,11 +10,15 @@ _MISMATCH, _BEND, _GRADING = 0.5, 2.0, 4.5
 
 @dataclass(frozen=True)
 class Walk:
-    """`slopes` are those of log f. `turned` is the whole change of phase, or None if it could not be followed."""
+    """`slopes` are those of log f. `logs` is its change since the start, and empty if it could not be followed."""
 
     points: np.ndarray
     slopes: np.ndarray
-    turned: float | None
+    logs: np.ndarray
+
+    @property
+    def turned(self) -> float | None:
+        return float(self.logs[-1].imag) if len(self.logs) else None
 
 
 def walk(logarithm: Callable[[np.ndarray], np.ndarray], points: np.ndarray, most: int) -> Walk:
@@ -34,7 +38,7 @@ def walk(logarithm: Callable[[np.ndarray], np.ndarray], points: np.ndarray, most
         inward = np.where(points < points[-1], twins, -twins)[stale]
         found = logarithm(np.r_[points[unknown], points[stale] + inward])
         if not np.isfinite(found).all():
-            return Walk(points[~unknown], slopes[~unknown], None)
+            return Walk(points[~unknown], slopes[~unknown], np.empty(0))
         values[unknown] = found[: unknown.sum()]
         slopes[stale] = _wrapped(found[unknown.sum() :] - values[stale]) / inward
         predicted = steps * (slopes[1:] + slopes[:-1]) / 2
@@ -42,9 +46,9 @@ def walk(logarithm: Callable[[np.ndarray], np.ndarray], points: np.ndarray, most
         rough = (np.abs(mismatch) > _MISMATCH) | (np.abs(np.diff(slopes)) * steps > _BEND)
         rough |= steps > _GRADING * np.minimum(room[1:], room[:-1])
         if not rough.any():
-            return Walk(points, slopes, float((predicted + mismatch).imag.sum()))
+            return Walk(points, slopes, np.r_[0, np.cumsum(predicted + mismatch)])
         if len(points) > most or steps[rough].min() < 1e-11 * length:
-            return Walk(points, slopes, None)
+            return Walk(points, slopes, np.empty(0))
         places = np.flatnonzero(rough) + 1
         unknown = np.insert(np.zeros(len(points), bool), places, True)
         points = np.insert(points, places, points[places] - steps[rough] / 2)

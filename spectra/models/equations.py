@@ -115,11 +115,15 @@ class Equations:
     def used_by_new_infections(self, *, births: bool) -> frozenset[str]:
         """The terms that stand inside `new` in a change, or also in a birth."""
         formulas = [*self.changes.values(), *self.scalars.values(), *(self.births.values() if births else ())]
-        inside = set().union(*(marked(formula, route).unknowns for formula in formulas for route in self.routes))
+        inside = set().union(
+            *(marked(formula, route).unknowns for formula in formulas for route in self.routes)
+        )
         if inside.isdisjoint(self.vanishing - self.infected):
             # Infection may pass through a reservoir, which integrals feed.
             for _ in self.scalars:
-                inside = inside.union(*(x.unknowns for name, x in self.scalars.items() if name in inside & self.infected))
+                inside = inside.union(
+                    *(x.unknowns for name, x in self.scalars.items() if name in inside & self.infected)
+                )
         return frozenset(inside.intersection(term.name for term in self.terms))
 
     @cached_property
@@ -141,7 +145,11 @@ class Equations:
         affected = set(self.vanishing)
         while more := {row for row, column, _ in slopes if column in affected} - affected:
             affected |= more
-        return all(x.unknowns.isdisjoint(affected) for row, column, x in slopes if row in self.vanishing and column in affected)
+        return all(
+            x.unknowns.isdisjoint(affected)
+            for row, column, x in slopes
+            if row in self.vanishing and column in affected
+        )
 
 
 def density(name: str) -> Expr:

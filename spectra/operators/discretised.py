@@ -11,6 +11,7 @@ import numpy as np
 
 from discretization.mesh import Mesh
 from discretization.transport import march
+from spectra.inputs.calculus import marked, routes_in
 from spectra.inputs.evaluation import Evaluator
 from spectra.inputs.expression import ZERO, Expr
 from spectra.models.model import Model
@@ -60,6 +61,8 @@ class State:
 
 
 class Discretised:
+    _strength: float | None = None  # a factor on the new infections of scalars
+
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self.problem, self.equations, self.coupling = problem, problem.equations, problem.coupling
         self.mesh = mesh = problem.with_own_edges(mesh)
@@ -119,9 +122,10 @@ class Discretised:
         return self.on(mesh.with_order(mesh.order + 3))
 
     def strengthened(self, fields: Collection[str], factor: float) -> Discretised:
-        """The same system, with these integrals multiplied by a factor."""
-        changed = copy.copy(self)
-        changed.scale = self._factors * np.where(self.unknowns_of(fields), factor, 1)
+        """The same system, with these integrals, or the new infections of these scalars, times a factor."""
+        changed, chosen = copy.copy(self), self.unknowns_of(fields)
+        changed.scale = self._factors * np.where(chosen & ~self.is_scalar, factor, 1)
+        changed._strength = factor if (chosen & self.is_scalar).any() else None
         return changed
 
     def admitting(self, shift: float, growth: np.ndarray) -> Discretised:
@@ -160,7 +164,10 @@ class Discretised:
     def _march(self, rates: np.ndarray, source: np.ndarray, births: np.ndarray) -> np.ndarray:
         # Weighting the infected makes their own rows the pivots, so that the rounding of the healthy stays out.
         weights = np.where(self.is_infected, 64.0, 1.0)
-        return march(self.mesh, rates * (weights[:, None] / weights), 0.0, source * weights, births * weights) / weights
+        return (
+            march(self.mesh, rates * (weights[:, None] / weights), 0.0, source * weights, births * weights)
+            / weights
+        )
 
     def adopt(self, other: State) -> State:
         """The state that the fields of another discretisation produce here. Nothing is communicated."""
@@ -184,20 +191,49 @@ class Discretised:
         residual = np.array(self.coupling.spread(state.border - self.produced(state)))
         if self.equations.scalars:
             residual[:, self.is_scalar] = -state.ageless(self.equations.scalars.values())
+        if self._strength is not None:
+            residual -= (self._strength - 1) * self._new_in_scalars(state)
         return residual
+
+    def strength_slope(self, state: State, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
+        """The derivative of the residual by the logarithm of the factor in `strengthened`."""
+        if self._strength is not None:
+            return -self._strength * self._new_in_scalars(state)
+        return (residual - state.border) * self.unknowns_of(fields)
+
+    def _new_in_scalars(self, state: State) -> np.ndarray:
+        new, equations = np.zeros((self.coupling.count, self.border.size)), self.equations
+        for route in equations.routes:
+            new[:, self.is_scalar] += state.ageless([marked(x, route) for x in equations.scalars.values()])
+        return new
 
     def linearise(
         self, state: State, block: Block = "observed", weights: Mapping[str | None, float] | None = None
     ) -> Linearisation:
         """`weights` multiplies the new infections of each route, and the transitions under None."""
+        if self._strength is not None:
+            weights = dict.fromkeys(self.equations.routes, self._strength)
         return Linearisation(self, self.mesh, self.border, slopes_at(state, block, weights))
 
     def sizes(self, border: np.ndarray) -> np.ndarray:
         """What a change in each unknown is measured against: itself, or a thousandth of its field's largest."""
-        sizes = np.abs(border)
-        starts = [part.start for part in self.border.parts]
-        largest = self.coupling.team.max(np.maximum.reduceat(sizes.max(axis=0), starts))
-        return np.maximum(sizes, np.where(largest > 0, 1e-3 * largest, 1)[self.border.field_of_unknown])
+        largest = self._largest_in_field(border)
+        return np.maximum(np.abs(border), np.where(largest > 0, 1e-3 * largest, 1))
+
+    def awake(self, border: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """The unknowns that may move. A strain that is absent must stay exactly so, and not grow from rounding."""
+        present, fed = self._largest_in_field(border), self._largest_in_field(residual)
+        return ~self.vanishing | (present > 0) | ~(fed <= 1e-14 * present[self.vanishing].max(initial=0))
+
+    def surviving(self, border: np.ndarray, earlier: np.ndarray) -> np.ndarray:
+        """All but a strain that has all but died out since `earlier`, while another has not."""
+        now, before = self._largest_in_field(border), self._largest_in_field(earlier)
+        kept = np.divide(now, before, out=np.full_like(now, np.nan), where=self.vanishing & (before > 0))
+        return ~(kept < 1e-11 * np.nanmax(kept, initial=0))
+
+    def _largest_in_field(self, border: np.ndarray) -> np.ndarray:
+        largest = np.maximum.reduceat(np.abs(border).max(axis=0), [part.start for part in self.border.parts])
+        return self.coupling.team.max(largest)[self.border.field_of_unknown]
 
     def infected_by_group(self, state: State) -> np.ndarray:
         equations = self.equations
@@ -212,9 +248,15 @@ class Discretised:
         return float(self.coupling.team.sum(everyone.sum())) or 1.0
 
     def carriers(self) -> list[frozenset[str]]:
-        """The terms that carry infection: first the forces of infection, then those with the infected births."""
+        """The terms that carry infection: first the forces of infection, then those with the infected births.
+
+        Where only scalars are infected, the last resort is their new infections themselves.
+        """
         choices = [self.equations.used_by_new_infections(births=births) for births in (False, True)]
-        return [x for x in dict.fromkeys(choice & self.equations.vanishing for choice in choices) if x]
+        found = [x for x in dict.fromkeys(choice & self.equations.vanishing for choice in choices) if x]
+        aged = [*self.equations.changes.values(), *self.equations.births.values()]
+        only_scalars = not any(map(routes_in, aged))
+        return [*found, *[frozenset(self.equations.scalars)] * only_scalars]
 
     def heavily_infected(self, free: State) -> State:
         """A guess from above: the state that follows if as many are infected as there are people."""
@@ -225,10 +267,17 @@ class Discretised:
         border, count = np.array(self.coupling.spread(free.border)), len(equations.densities)
         scalars = [(k, name) for k, name in enumerate(equations.fields, count) if name in equations.infected]
         for _ in equations.fields:  # an integral or a scalar may use the others
-            guess = State(self, border, self.coupling.mix(border, self.mixed), free.densities + everyone * self.is_infected)
+            guess = State(
+                self,
+                border,
+                self.coupling.mix(border, self.mixed),
+                free.densities + everyone * self.is_infected,
+            )
             border = np.where(self.vanishing & ~self.is_scalar, self.produced(guess), border)
             for k, name in scalars:
-                change, slope = guess.ageless([equations.scalars[name], equations.jacobians[1].get((k, k), ZERO)]).T
+                change, slope = guess.ageless(
+                    [equations.scalars[name], equations.jacobians[1].get((k, k), ZERO)]
+                ).T
                 border[:, self.unknowns_of([name])] -= np.where(slope < 0, change / slope, 0)[:, None]
         return self.state(border, free)
 

@@ -93,7 +93,10 @@ class Linearisation:
         """From the maps at some points to (points, groups, unknowns, unknowns)."""
         blocks = self.border.through_cores(self.border.link(maps, self._inflow))
         if self.is_scalar.any():
-            scalars, groups = np.flatnonzero(self.is_scalar), max(blocks.shape[1], len(self.lumped))
+            scalars, groups = (
+                np.flatnonzero(self.is_scalar),
+                max(blocks.shape[1], len(self.lumped), len(self.slopes.losses)),
+            )
             blocks = np.array(np.broadcast_to(blocks, (len(blocks), groups, *blocks.shape[2:])))
             blocks[:, :, scalars] = self.lumped
             blocks[:, :, scalars, scalars] += self._losses(line)
@@ -108,11 +111,13 @@ class Linearisation:
 
         It is the scalar's own rate of loss, unless that would put the pole near the line or right of it.
         """
-        own = -self.lumped[:, np.arange(self.is_scalar.sum()), np.flatnonzero(self.is_scalar)]
+        own = self.slopes.losses[:, self.border.field_of_unknown[self.is_scalar]]
         return np.maximum(own, 2 * max(-line, 0) + 0.1 / self.system.lifetime)
 
     def _divisor(self, shifts: np.ndarray) -> np.ndarray:
-        divisor = np.ones((len(shifts), len(self.lumped), self.border.size), np.result_type(shifts, float))
+        divisor = np.ones(
+            (len(shifts), len(self.slopes.losses), self.border.size), np.result_type(shifts, float)
+        )
         if self.is_scalar.any():
             divisor[..., self.is_scalar] = shifts[:, None, None] + self._losses(shifts[0].real)
         return divisor
@@ -183,7 +188,9 @@ class Linearisation:
         high = float(self.growth.max())
         width = float(self.mesh.widths[self.growth.argmax()])
         low = high - 1.01 * exponent / width
-        return brentq(lambda shift: self.amplification(shift) - exponent, low, high, xtol=1e-3 / self.mesh.end)
+        return brentq(
+            lambda shift: self.amplification(shift) - exponent, low, high, xtol=1e-3 / self.mesh.end
+        )
 
     def head(self, elements: int) -> Linearisation:
         """The same, for the first elements alone."""

@@ -30,6 +30,7 @@ class Slopes:
     direct  (g, elements, order, f, f)   integrands by fields
     birth   (g, m, f)                    births by fields
     lumped  (g, f, f)                    changes of scalars by fields
+    losses  (g, f)                       the rate at which transitions remove each scalar
     """
 
     block: Block
@@ -41,6 +42,7 @@ class Slopes:
     direct: np.ndarray
     birth: np.ndarray
     lumped: np.ndarray
+    losses: np.ndarray
 
     def head(self, elements: int) -> Slopes:
         nodal = {name: getattr(self, name)[:, :elements] for name in ("rates", "inlet", "outlet", "direct")}
@@ -74,7 +76,13 @@ def slopes_at(state: State, block: Block, weights: Mapping[str | None, float] | 
     u, z = [i for i in kept if i < count], range(count, count + len(equations.fields))
     nodal = [_dense(aged, rows, columns, nodes) for rows in (u, z) for columns in (u, z)]
     lumped = [_dense(ageless, rows, z, ()) for rows in (u, z)]
-    return Slopes(block, u, np.array([i in kept for i in z]), *nodal, *lumped)
+    transitions = {}
+    for (i, j), slope in equations.jacobians_by_route[None][1].items():
+        if i == j:
+            transitions[0, j] = -state.system.at_birth(slope, state.at_birth)
+    return Slopes(
+        block, u, np.array([i in kept for i in z]), *nodal, *lumped, _dense(transitions, [0], z, ())[:, 0]
+    )
 
 
 def local_rates(state: State) -> np.ndarray:

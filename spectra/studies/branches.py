@@ -37,12 +37,15 @@ def trace(family: Varied, start: Point, faded: float) -> tuple[list[Arc], str]:
             doing(f"a branch of endemic states, at {family.name} = {family.value(arc.end.parameter):.4g}")
             arcs.append(arc)
             state = arc.end.state
-            if total_infected(state) < faded or not is_endemic(state):
+            if total_infected(state) < faded or not (is_endemic(arc.start.state) or is_endemic(state)):
                 return arcs, "faded"
             if len(arcs) > 2 and passes_through(arc, start.parameter, start.state):
                 return arcs, "loop"
             if room(arc.end) < 0 or room(arc.end) < _AT_THE_END < abs(arc.end.turn):
                 break
+        else:
+            if arcs:
+                return arcs, "faded"
     except LostBranch:
         return arcs, "lost"
     # The last step lands on the end of the range itself, since the model may make no sense past it.

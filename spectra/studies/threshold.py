@@ -198,7 +198,11 @@ class _Study:
                 at = f" at {self._family.value(arcs[-1].end.parameter):.6g}" if arcs else ""
                 self.shortfalls.append(f"A branch of endemic states was lost{at}.")
             points.reverse()
-            samples = samples_along(arcs) if arcs else []
+            try:
+                samples = samples_along(arcs) if arcs else []
+            except ConvergenceError as error:
+                self.shortfalls.append(f"The stability along a branch is not known: {error}")
+                continue
             for first, second in zip([None, *samples], samples, strict=False):
                 verdict: Stability = (
                     "undecided" if second.unstable is None else "unstable" if second.unstable else "stable"
