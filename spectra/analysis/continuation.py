@@ -161,7 +161,7 @@ def follow(
         if 0 <= end.turn * np.sign(point.turn) < min(_AT_REST, 0.7 * abs(point.turn)) and length > 0.4:
             return
         length *= float(np.clip(np.sqrt(allowed / 3 / max(end.correction, 1e-9)), 0.6, 2.5))
-        point = _on_better_mesh(family, end, fit)
+        point = _on_better_mesh(family, end, fit if tolerance < ROUGH else 5 * fit)
     raise LostBranch
 
 

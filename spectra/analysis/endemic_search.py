@@ -185,7 +185,7 @@ class _Tracer:
 
     def _trace(self, start: Point, faded: float) -> None:
         """Until the branch leaves the range, or its infection falls to the share `faded` of that at the start."""
-        least, last = faded * total_infected(start.state), start.parameter
+        least, last, turn = faded * total_infected(start.state), start.parameter, 1.0
 
         def care(point: Point) -> tuple[float, float]:
             distance = abs(point.parameter)
@@ -198,7 +198,7 @@ class _Tracer:
                     self._settle(arc.start)
                 self._cross(arc)
                 self.folded |= arc.folds
-                last = arc.end.parameter
+                last, turn = arc.end.parameter, arc.end.turn
                 self.visited += [arc.start.parameter, last]
                 gone = (
                     not (is_endemic(arc.start.state) or is_endemic(arc.end.state))
@@ -207,7 +207,7 @@ class _Tracer:
                 if gone or not self._bounds[0] < last < self._bounds[1]:
                     return
         except LostBranch:
-            if abs(last) < np.log(10):
+            if abs(last) < np.log(10) and abs(turn) > 1e-3:  # else the strength had all but come to rest
                 self.doubts.append(
                     f"A branch of endemic states was lost at {np.exp(last):.3g} times the transmission."
                 )

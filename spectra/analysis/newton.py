@@ -16,7 +16,7 @@ class Steady:
     noise: float
 
 
-def settle(state: State, block: Block = "observed", most: int = 40, last_step: float = 1e-9) -> Steady | None:
+def settle(state: State, block: Block = "observed", most: int = 40, last_step: float = 1e-7) -> Steady | None:
     """The steady state near a guess, or None if the iteration finds none."""
     system, team = state.system, state.system.coupling.team
     border, earlier = np.array(system.coupling.spread(state.border)), np.inf
@@ -38,7 +38,7 @@ def settle(state: State, block: Block = "observed", most: int = 40, last_step: f
             done = size < last_step or earlier / 2 < size < 1e-4
             if done:
                 condition = team.largest(solve(operator.divisor * sizes * free) / sizes)
-                noise = system.rounding * max(condition, 1) + (size if size > last_step else size**2)
+                noise = system.rounding * max(condition, 1) + (size if size > last_step else condition * size**2)
         if np.isinf(size):
             return None
         # Far from the solution, what is positive is kept so, unless it has become negligible.

@@ -46,7 +46,7 @@ class RootMesh:
         return Pencil(self.linearisation)
 
 
-def fit_for_line(state: State, block: Block, line: float, current: RootMesh | None) -> RootMesh | None:
+def fit_for_line(state: State, block: Block, line: float, current: RootMesh | None, *, for_counts: bool = True) -> RootMesh | None:
     """`current` itself if it will do, and None if the mesh would be too large."""
     height = current.height if current else 0.0
     state = current.state if current else state
@@ -69,7 +69,7 @@ def fit_for_line(state: State, block: Block, line: float, current: RootMesh | No
                 state = system.on(mesh.divided(parts)).adopt(state)
                 continue
             linearisation = linearisation.head(reach) if reach < len(mesh) else linearisation
-            needed = height_needed(linearisation, line, height)
+            needed = height_needed(linearisation, line, height) if for_counts else 0.0
             if needed <= height:
                 same = current and current.state is state and len(current.linearisation.mesh) >= reach
                 return (

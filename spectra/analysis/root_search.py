@@ -45,8 +45,8 @@ def locate(
     `near` are the roots of a nearby state, which save the first survey.
     """
     floor = max(floor, leftmost_line(state, block))
-    mesh = fit_for_line(state, block, max(min(near[0].real, 0) if near else 0, floor), None)
-    mesh = mesh or fit_for_line(state, block, max(0, floor), None)
+    mesh = fit_for_line(state, block, max(min(1.05 * near[0].real, 0), floor), None) if near else None
+    mesh = mesh or fit_for_line(state, block, max(0, floor), None, for_counts=False)
     if mesh is None:
         return Located(state, np.empty(0, complex), None)
     return _Search(KnownRoots(mesh, floor), floor, right_of).run(near)
@@ -88,8 +88,10 @@ class _Search:
         nearer = (0.6 if self._crowded else 0.8) * self._known.rightmost
         if -np.inf < nearer < 0 and self._fit(nearer):
             line = nearer
+        elif not self._fit(axis):
+            return
         found = self._scan(line, thorough=False)
-        if found.count is None or found.count > MOST_LISTED:
+        if (found.count is None or found.count > MOST_LISTED) and self._fit(axis):
             found = self._scan(axis)
         self._explore(found)
 

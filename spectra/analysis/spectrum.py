@@ -73,7 +73,7 @@ def refine_roots(located: Located, block: Block, resettle: Resettle, tolerance: 
     def solve(
         system: Discretised, earlier: tuple[State, list[Eigenpair]] | None
     ) -> Trial[tuple[State, list[Eigenpair]]]:
-        steady = resettle(system, earlier[0] if earlier else located.state)
+        steady = resettle(system, earlier[0]) if earlier else Steady(located.state, system.rounding)
         linearisation = linearised(steady.state, block)
         pencil, starts = Pencil(linearisation), [pair.value for pair in earlier[1]] if earlier else guesses
         pairs = [polish(pencil, start, abs(start) + unit) for start in starts]

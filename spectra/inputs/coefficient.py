@@ -1,6 +1,6 @@
 """A parameter as a plain function of age, and the check that it is a usable rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from spectra.errors import ModelError
 from spectra.inputs.breaks import breaks_in, is_stepwise, landmarks_in, sample_ages
 from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import GROUP, Expr
+from spectra.inputs.expression import GROUP, Expr, multiply
 
 _FEW_GROUPS = 64
 
@@ -56,6 +56,8 @@ class Coefficient:
         if extra:
             allowed = f"a function of {' and '.join(self.ages)}" if self.ages else "a number"
             raise ModelError(f"it depends on {' and '.join(sorted(extra))}, but must be {allowed}.")
+        if self._factors_are_usable():
+            return
         count = 1024 if len(self.tree.ages) < 2 and not self.by_group else 96
         axes = np.ix_(*(self.samples(variable, count) for variable in self.ages))
         groups = max((_group_count(node) for node in self.tree.walk()), default=1)
@@ -64,6 +66,19 @@ class Coefficient:
             ages = dict(zip(self.ages, axes, strict=True))
             self._require_usable(Evaluator(slice(first, first + at_once), **ages)(self.tree), ages, first)
         self._require_no_pole()
+
+    def _factors_are_usable(self) -> bool:
+        """A factor for each group times a function of age is checked in two parts, at the cost of their sum."""
+        factors = self.tree.args if self.tree.op == "*" else ()
+        parts = [[x for x in factors if (x.free == {GROUP}) == wanted] for wanted in (True, False)]
+        if not all(parts):
+            return False
+        try:
+            for part in parts:
+                replace(self, tree=multiply(*part)).require_non_negative()
+        except ModelError:
+            return False
+        return True
 
     def _require_usable(self, values: np.ndarray, ages: dict[str, np.ndarray], first_group: int) -> None:
         bad = ~np.isfinite(values) | (values < 0)

@@ -1,0 +1,65 @@
+"""The models that are timed. `data` is a folder with the published contact matrices: see docs/performance.md."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+import spectra
+
+MISTRY_MATRIX = "mistry2021/United-Kingdom_country_level_M_overall_contact_matrix_85.csv"
+MISTRY_PEOPLE = "mistry2021/United-Kingdom_country_level_age_distribution_85.csv"
+PREM_MATRIX = "epydemix/United_Kingdom/prem_2021/contacts_matrix_all.csv"
+PREM_PEOPLE = "epydemix/United_Kingdom/age_distribution.csv"
+BY_CONTACTS = "365 * per_contact * contacts(a, b) / population(b)"
+
+# From matrix exponentials on each band.
+UK_MEASLES_ROOT = complex(-0.186228795862, 0.149156215578)
+MEASLES_R0 = 14.9942971279
+PREM_R0 = 6.03075574516
+
+MEASLES = {"max_age": 80, "mortality": 0.0125, "population_size": 1e6, "recovery": 52, "transmission": 7.8e-4}
+
+
+def uk_measles(data: Path) -> spectra.Model:
+    return spectra.SIR(
+        max_age=90,
+        contacts={"contact_matrix": data / MISTRY_MATRIX, "band_width": 1},
+        population={"counts": data / MISTRY_PEOPLE},
+        per_contact=0.12,
+        recovery=365 / 8,
+        transmission=BY_CONTACTS,
+    )
+
+
+def grid(count: int) -> tuple[sparse.csr_matrix, np.ndarray]:
+    """The mixing of districts on a nearly square grid, and a factor on each one's transmission."""
+    rows = max(k for k in range(1, int(count**0.5) + 1) if count % k == 0)
+    paths = [sparse.diags([1.0, 1.0], [-1, 1], (n, n)) for n in (rows, count // rows)]
+    mixing = 0.8 * sparse.identity(count) + 0.05 * sparse.kronsum(*paths)
+    return mixing.tocsr(), np.random.default_rng(0).uniform(0.7, 1.3, count)
+
+
+def districts(count: int, data: Path, *, own_recovery: bool = False) -> spectra.Model:
+    mixing, factors = grid(count)
+    return spectra.SIR(
+        max_age=90,
+        groups={"count": count, "mixing": mixing},
+        contacts={"contact_matrix": data / PREM_MATRIX, "band_width": 5},
+        population={"counts": data / PREM_PEOPLE},
+        per_contact={"by_group": 0.02 * factors},
+        recovery={"by_group": 365 / 21 * factors[::-1]} if own_recovery else 365 / 21,
+        transmission=BY_CONTACTS,
+    )
+
+
+def towns(count: int) -> spectra.Model:
+    mixing, factors = grid(count)
+    return spectra.SIR(
+        max_age=70,
+        groups={"count": count, "mixing": mixing},
+        mortality=0.0125,
+        population_size=1,
+        recovery=2,
+        transmission={"by_group": 7 * factors},
+    )

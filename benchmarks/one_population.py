@@ -1,0 +1,47 @@
+"""One population, against dense LAPACK and against upwinding."""
+
+from pathlib import Path
+
+import numpy as np
+
+import spectra
+from benchmarks import models
+from benchmarks.baselines import dense_generator, upwind
+from benchmarks.measure import report, require, timed
+from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.session import Session
+
+
+def against_lapack(data: Path, solvers: list[str]) -> None:
+    breaks = np.r_[np.arange(85.0), 90]
+    people = np.loadtxt(data / models.MISTRY_PEOPLE, delimiter=",")[:, 1]
+    transmission = 365 * 0.12 * np.loadtxt(data / models.MISTRY_MATRIX, delimiter=",") / people
+    matrix = dense_generator.generator(breaks, transmission, people / np.diff(breaks), 365 / 8)
+    dense, root = timed(lambda: dense_generator.rightmost_root(matrix), 3)
+    require("the dense root", root, models.UK_MEASLES_ROOT, 1e-8)
+    model = models.uk_measles(data)
+    for solver in solvers:
+        ours, result = timed(lambda solver=solver: spectra.analyse(model, solver=solver))
+        require("the root", result.equilibria[-1].roots[0].value, models.UK_MEASLES_ROOT, 1e-8)
+        detail = f"{ours:.3f} s against {dense:.2f} s for {len(matrix):,} unknowns."
+        report(f"analyse of UK measles on {solver}, times faster than LAPACK", dense / ours, "4", detail)
+
+
+def against_upwinding(data: Path, solvers: list[str]) -> None:
+    model = spectra.SIR(**models.MEASLES)
+
+    def r0_alone() -> float:
+        session = Session.start(1e-10, "scipy", None)
+        return session.run(model, lambda system: Outbreak(model, system, 1e-10).r0).value
+
+    ours, value = timed(r0_alone, 50)
+    whole, _ = timed(lambda: spectra.r0(model, tol=1e-10, solver="scipy"), 20)
+    first, rough = timed(lambda: upwind.r0(**models.MEASLES))
+    second, better = timed(lambda: upwind.r0(**models.MEASLES, cells=upwind.MIDPOINT_CELLS, midpoints=True))
+    for name, found, accuracy in (("R0", value, 1e-10), ("upwind", rough, 1e-6), ("midpoints", better, 1e-6)):
+        require(name, found, models.MEASLES_R0, accuracy)
+    detail = (
+        f"{1e3 * ours:.1f} ms against {1e3 * first:.0f} ms. All of spectra.r0 takes {1e3 * whole:.1f} ms, "
+        f"and finite volumes reach 1e-6 in {1e3 * second:.2f} ms."
+    )
+    report("R0 of measles to 1e-10, times faster than upwinding to 1e-6", first / ours, "50", detail)
