@@ -32,16 +32,26 @@ def _two_ages(text: str, infectivity: chebyshev.Function) -> tuple[spectra.Model
 
 def against_collocation(data: Path, solvers: list[str]) -> None:
     cases = {
-        "smooth kernel": _sir("14 * exp(-((a - b) / 10)^2)", lambda a, b: 14 * np.exp(-(((a - b) / 10) ** 2)), 1.5),
+        "smooth kernel": _sir(
+            "14 * exp(-((a - b) / 10)^2)", lambda a, b: 14 * np.exp(-(((a - b) / 10) ** 2)), 1.5
+        ),
         "kinked kernel": _sir("14 * exp(-abs(a - b) / 10)", lambda a, b: 14 * np.exp(-abs(a - b) / 10), 1.5),
-        "two ages, smooth": _two_ages("0.6 * c^2 * exp(-1.2 * c)", lambda a, c: 0.6 * c**2 * np.exp(-1.2 * c)),
+        "two ages, smooth": _two_ages(
+            "0.6 * c^2 * exp(-1.2 * c)", lambda a, c: 0.6 * c**2 * np.exp(-1.2 * c)
+        ),
         "two ages, latent period": _two_ages("where(c < 2, 0, 0.2)", lambda a, c: np.where(c < 2, 0, 0.2)),
     }
-    print("| Model | Error asked for | agespectra: ms, error | Collocation: points, ms, error |\n|---|---|---|---|")
+    print(
+        "| Model | Error asked for | agespectra: ms, error | Collocation: points, ms, error |\n|---|---|---|---|"
+    )
     for name, (model, collocate) in cases.items():
 
         def r0(tol: float, model: spectra.Model = model) -> float:
-            return Session.start(tol, "scipy", None).run(model, lambda system: Outbreak(model, system, tol).r0).value
+            return (
+                Session.start(tol, "scipy", None)
+                .run(model, lambda system: Outbreak(model, system, tol).r0)
+                .value
+            )
 
         best = r0(1e-12)
         sizes = [n for n in SIZES if n <= 192 or "kernel" in name]
@@ -52,5 +62,8 @@ def against_collocation(data: Path, solvers: list[str]) -> None:
             # The first size from which on the error stays that small, or else the largest.
             enough = [k for k in range(len(runs)) if all(abs(x[2] / best - 1) <= tol for x in runs[k:])]
             n, theirs, found = runs[enough[0] if enough else -1]
-            ours, other = f"{1e3 * seconds:.0f}, {abs(value / best - 1):.0e}", f"{n}, {1e3 * theirs:.2g}, {abs(found / best - 1):.0e}"
+            ours, other = (
+                f"{1e3 * seconds:.0f}, {abs(value / best - 1):.0e}",
+                f"{n}, {1e3 * theirs:.2g}, {abs(found / best - 1):.0e}",
+            )
             print(f"| {name} | {tol:g} | {ours} | {other}{'' if enough else ' (not reached)'} |", flush=True)

@@ -17,7 +17,12 @@ def against_full_operator(data: Path, solvers: list[str]) -> None:
         ours = in_own_process("alike", 10_000, solver, str(data))
         require("R0", ours["answer"], value, 1e-8)
         detail = f"{ours['seconds']:.2f} s and {ours['peak']:.0f} MB in all, against {full:.1f} s."
-        report(f"R0 of 10,000 districts on {solver}, times faster than eigs", full / ours["seconds"], "10", detail)
+        report(
+            f"R0 of 10,000 districts on {solver}, times faster than eigs",
+            full / ours["seconds"],
+            "10",
+            detail,
+        )
 
 
 def ten_times_the_groups(data: Path, solvers: list[str]) -> None:

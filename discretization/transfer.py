@@ -13,7 +13,7 @@ from scipy import sparse
 from discretization.element import element
 from discretization.transport import solve_elements, sweep
 
-_HALF_DEGREE = 12
+_HALF_DEGREE = 11
 
 
 def element_maps(
@@ -80,10 +80,10 @@ class Linker:
 def along_line(
     maps_at: Callable[[complex], np.ndarray], line: float, height: float
 ) -> Callable[[np.ndarray], np.ndarray]:
-    """The maps at line + i w for any |w| <= height, from a dozen solves.
+    """The maps at line + i w for any |w| <= height, from eleven solves.
 
     The whole transfer swings with the length of the interval, but one element's map swings only with its
-    width. On a mesh that resolves `height`, a short Chebyshev series is good to about ten digits.
+    width. On a mesh that resolves `height`, a short Chebyshev series is good to about nine digits.
     """
     points = chebyshev.chebpts1(2 * _HALF_DEGREE)[_HALF_DEGREE:]
     powers = chebyshev.chebvander(points, 2 * _HALF_DEGREE - 1)

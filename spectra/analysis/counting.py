@@ -73,7 +73,7 @@ def scan(linearisation: Linearisation, line: float, height: float, *, thorough: 
 def height_needed(linearisation: Linearisation, line: float, height: float) -> float:
     """Half as much again as the last sampled height at which the radius of V is 1 or more."""
     needed = 0.0
-    for share in [2 / 3, 1.0, *(1.5 * 2 ** np.arange(40))]:
+    for share in [2 / 3, 1.0, *(1.5 * 2.2 ** np.arange(35))]:
         radius = _radius(linearisation.characteristic(complex(line, share * height)))
         if not radius < 1:
             needed = 1.6 * share * height

@@ -38,7 +38,9 @@ def settle(state: State, block: Block = "observed", most: int = 40, last_step: f
             done = size < last_step or earlier / 2 < size < 1e-4
             if done:
                 condition = team.largest(solve(operator.divisor * sizes * free) / sizes)
-                noise = system.rounding * max(condition, 1) + (size if size > last_step else condition * size**2)
+                noise = system.rounding * max(condition, 1) + (
+                    size if size > last_step else condition * size**2
+                )
         if np.isinf(size):
             return None
         # Far from the solution, what is positive is kept so, unless it has become negligible.

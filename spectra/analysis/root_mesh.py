@@ -46,9 +46,14 @@ class RootMesh:
         return Pencil(self.linearisation)
 
 
-def fit_for_line(state: State, block: Block, line: float, current: RootMesh | None, *, for_counts: bool = True) -> RootMesh | None:
-    """`current` itself if it will do, and None if the mesh would be too large."""
-    height = current.height if current else 0.0
+def fit_for_line(
+    state: State, block: Block, line: float, current: RootMesh | None, *, guess: float | None = None
+) -> RootMesh | None:
+    """`current` itself if it will do, and None if the mesh would be too large.
+
+    With a `guess` at the height, the height is not checked, and the mesh is good for eigenvalues alone.
+    """
+    height = current.height if current else guess or 0.0
     state = current.state if current else state
     longest = 4 * state.system.lifetime
     try:
@@ -69,7 +74,7 @@ def fit_for_line(state: State, block: Block, line: float, current: RootMesh | No
                 state = system.on(mesh.divided(parts)).adopt(state)
                 continue
             linearisation = linearisation.head(reach) if reach < len(mesh) else linearisation
-            needed = height_needed(linearisation, line, height) if for_counts else 0.0
+            needed = height_needed(linearisation, line, height) if guess is None else 0.0
             if needed <= height:
                 same = current and current.state is state and len(current.linearisation.mesh) >= reach
                 return (

@@ -45,8 +45,9 @@ def locate(
     `near` are the roots of a nearby state, which save the first survey.
     """
     floor = max(floor, leftmost_line(state, block))
-    mesh = fit_for_line(state, block, max(min(1.05 * near[0].real, 0), floor), None) if near else None
-    mesh = mesh or fit_for_line(state, block, max(0, floor), None, for_counts=False)
+    heights = [2.4 * max(root.imag for root in near)] if near else []
+    meshes = (fit_for_line(state, block, max(0, floor), None, guess=height) for height in (*heights, 0.0))
+    mesh = next(filter(None, meshes), None)
     if mesh is None:
         return Located(state, np.empty(0, complex), None)
     return _Search(KnownRoots(mesh, floor), floor, right_of).run(near)

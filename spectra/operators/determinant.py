@@ -63,7 +63,9 @@ class Determinant:
 
 
 def _dense_logarithms(matrices: np.ndarray) -> np.ndarray:
-    signs, moduli = np.linalg.slogdet(np.eye(matrices.shape[-1]) - matrices)
+    shifted = -matrices
+    np.einsum("...kk->...k", shifted)[:] += 1
+    signs, moduli = np.linalg.slogdet(shifted.swapaxes(-1, -2))  # LAPACK's own order saves a copy
     return moduli + 1j * np.angle(signs)
 
 

@@ -21,56 +21,74 @@ class Pencil:
     """local' = within local + fed felt,   border' = read local + lumped felt - (the integrals themselves)"""
 
     def __init__(self, linearisation: Linearisation) -> None:
-        self.linearisation = linearisation
-        system, mesh, border, slopes = (
-            getattr(linearisation, x) for x in ("system", "mesh", "border", "slopes")
-        )
+        self.linearisation, system = linearisation, linearisation.system
         self._coupling, self._mixed = system.coupling, system.mixed
-        groups, m, spread = system.coupling.count, len(slopes.densities), system.coupling.spread
+        elements = np.full(system.coupling.count, len(linearisation.mesh))
+        classes = len(linearisation.slopes.densities)
+        self.transport, self.inflow = sparse_transport(elements, linearisation.mesh.order, classes)
+        self.within, self.fed, local_mass = self._local_rows()
+        self.local_size = len(local_mass)
+        self.read, self.lumped = self._border_rows()
+        self.mass = np.r_[local_mass, np.tile(linearisation.is_scalar, system.coupling.count)]
 
-        def each_group(matrix: sparse.spmatrix) -> sparse.csr_matrix:
-            return matrix if groups == 1 else sparse.kron(sparse.identity(groups), matrix, "csr")
-
-        def nodal(blocks: np.ndarray, weights: np.ndarray | float = 1.0) -> sparse.csr_matrix:
-            weighted = spread(blocks * np.asarray(weights)[..., None, None])
-            return block_diagonal(weighted.reshape(groups * mesh.size, *blocks.shape[-2:]))
-
-        transport, self.inflow = sparse_transport(np.full(groups, len(mesh)), mesh.order, m)
-        self.transport, to_nodes = transport, each_group(border.to_nodes)
-        by_densities, by_felt = nodal(slopes.outlet), nodal(slopes.direct) @ to_nodes
-        collect = each_group(border.to_nodes.T.multiply(np.repeat(mesh.weights, len(border.meshes))).tocsr())
-        own = transport + nodal(slopes.rates, mesh.weights)
-        fed = nodal(slopes.inlet, mesh.weights) @ to_nodes + self.inflow @ block_diagonal(
-            spread(slopes.birth @ border.at_birth)
+    def _local_rows(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix, np.ndarray]:
+        mesh, border, slopes = self.linearisation.mesh, self.linearisation.border, self.linearisation.slopes
+        groups, lines = self._coupling.count, self.linearisation.system.lines
+        weights = mesh.weights[..., None, None]
+        to_nodes = (
+            border.to_nodes if groups == 1 else sparse.kron(sparse.identity(groups), border.to_nodes, "csr")
         )
-        moments, masses = (
-            sparse.identity(groups * border.size, format="csr"),
-            [np.tile(np.repeat(mesh.weights, m), groups)],
+        collect = to_nodes.T.tocsr()
+        collect.data = (
+            collect.data * np.tile(np.repeat(mesh.weights, len(border.meshes)), groups)[collect.indices]
         )
-        if system.lines:
-            along, entering, leaving = system.lines.matrices
+        moments = sparse.identity(collect.shape[0], format="csr")
+
+        own = self.transport + self._blocks(slopes.rates * weights)
+        fed = self._blocks(slopes.inlet * weights) @ to_nodes + self.inflow @ self._blocks(
+            slopes.birth @ border.at_birth
+        )
+        by_densities, by_felt = self._blocks(slopes.outlet), self._blocks(slopes.direct) @ to_nodes
+        masses = [np.tile(np.repeat(mesh.weights, len(slopes.densities)), groups)]
+        if lines:
+            along, entering, leaving = lines.matrices
             within = [
                 [own, None, None],
                 [entering @ by_densities, along, None],
                 [None, collect @ leaving, -moments],
             ]
-            feeds = [fed, entering @ by_felt, 0 * moments]
-            masses.append(system.lines.mass.ravel())
+            feeds = [fed, entering @ by_felt, sparse.csr_matrix(moments.shape)]
+            masses.append(lines.mass.ravel())
         else:
-            within, feeds = [[own, None], [collect @ by_densities, -moments]], [fed, collect @ by_felt]
-        self.within, self.fed = sparse.bmat(within, "csr"), sparse.vstack(feeds, "csr")
-        self.local_size = self.within.shape[0]
-        cores = system.scale[..., None] * border.through_cores(np.eye(border.size)[None])
-        skipped = sparse.csr_matrix((moments.shape[0], self.local_size - moments.shape[0]))
-        self.read = sparse.hstack(
-            [skipped, block_diagonal(spread(cores * ~system.is_scalar[:, None]))], "csr"
+            within = [[own, sparse.csr_matrix(fed.shape)], [collect @ by_densities, -moments]]
+            feeds = [fed, collect @ by_felt]
+        return (
+            sparse.bmat(within, "csr"),
+            sparse.vstack(feeds, "csr"),
+            np.concatenate([*masses, np.zeros(moments.shape[0])]),
         )
-        lumped = np.zeros((len(linearisation.lumped), border.size, border.size))
+
+    def _border_rows(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        linearisation, system, size = (
+            self.linearisation,
+            self.linearisation.system,
+            self.linearisation.border.size,
+        )
+        cores = self._blocks(
+            (system.scale * ~system.is_scalar)[..., None]
+            * linearisation.border.through_cores(np.eye(size)[None])
+        )
+        # The moments are the last of the local unknowns.
+        columns = cores.indices + (self.local_size - cores.shape[1])
+        read = sparse.csr_matrix((cores.data, columns, cores.indptr), (cores.shape[0], self.local_size))
+        lumped = np.zeros((len(linearisation.lumped), size, size))
         lumped[:, linearisation.is_scalar] = linearisation.lumped
-        self.lumped = block_diagonal(spread(lumped))
-        self.mass = np.concatenate(
-            [*masses, np.zeros(moments.shape[0]), np.tile(linearisation.is_scalar, groups)]
-        )
+        return read, self._blocks(lumped)
+
+    def _blocks(self, blocks: np.ndarray) -> sparse.csr_matrix:
+        """A block for each group, or for each node of each group."""
+        blocks = self._coupling.spread(blocks)
+        return block_diagonal(blocks.reshape(int(np.prod(blocks.shape[:-2])), *blocks.shape[-2:]))
 
     def _mix(self, border: np.ndarray, transposed: bool = False) -> np.ndarray:
         return self._coupling.mix(border.reshape(self._coupling.count, -1), self._mixed, transposed).ravel()

@@ -69,6 +69,9 @@ def run_sweep(
     blocks = [
         block for block in _blocks(len(points), len(list(axes.values())[-1])) if not done.issuperset(block)
     ]
+    # Dealt back and forth, since the cost of a point tends to drift along an axis.
+    turns = (world.rank, 2 * world.size - 1 - world.rank)
+    mine = [block for k, block in enumerate(blocks) if k % (2 * world.size) in turns]
     rows = (
         {
             **{parameter_column(k): v for k, v in points[index].items()},
@@ -77,7 +80,7 @@ def run_sweep(
             "point": index,
             "run": run,
         }
-        for block in blocks[world.rank :: world.size]
+        for block in mine
         for index, found in _block(model, points, block, session.alone())
         if index not in done
     )
