@@ -1,4 +1,7 @@
-"""Runs the benchmarks that are named, or all. Each ratio comes from one run, with one BLAS thread a process."""
+"""Runs the benchmarks that are named, or all.
+
+Each ratio comes from one run, with one BLAS thread a process.
+"""
 
 import argparse
 from pathlib import Path

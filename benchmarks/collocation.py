@@ -42,7 +42,8 @@ def against_collocation(data: Path, solvers: list[str]) -> None:
         "two ages, latent period": _two_ages("where(c < 2, 0, 0.2)", lambda a, c: np.where(c < 2, 0, 0.2)),
     }
     print(
-        "| Model | Error asked for | agespectra: ms, error | Collocation: points, ms, error |\n|---|---|---|---|"
+        "| Model | Error asked for | agespectra: ms, error | Collocation: points, "
+        "ms, error |\n|---|---|---|---|"
     )
     for name, (model, collocate) in cases.items():
 

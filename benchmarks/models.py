@@ -1,4 +1,7 @@
-"""The models that are timed. `data` is a folder with the published contact matrices: see docs/performance.md."""
+"""The models that are timed.
+
+`data` is a folder with the published contact matrices: see docs/performance.md.
+"""
 
 from pathlib import Path
 

@@ -19,7 +19,10 @@ _HALF_DEGREE = 11
 def element_maps(
     widths: np.ndarray, rates: np.ndarray, shift: complex, inlet: np.ndarray, outlet: np.ndarray
 ) -> np.ndarray:
-    """`inlet` is (..., order, m, inputs). `outlet` is (..., outputs, order, m) and holds the quadrature weights."""
+    """`inlet` is (..., order, m, inputs).
+
+    `outlet` is (..., outputs, order, m) and holds the quadrature weights.
+    """
     solved = solve_elements(widths, rates, shift, inlet)
     *batch, order, m, columns = solved.shape
     leaving = np.einsum("p,...pkl->...kl", element(order).right, solved)

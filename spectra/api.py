@@ -76,7 +76,9 @@ def threshold(
     solver: str = "auto",
     comm: Any = None,
 ) -> ThresholdResult:
-    """Where R0 passes 1, two endemic states meet, or a pair of roots crosses, for vary={name: (low, high)}."""
+    """Where R0 passes 1, two endemic states meet, or a pair of roots crosses, for vary={name: (low,
+    high)}.
+    """
     if not isinstance(vary, Mapping) or [np.shape(ends) for ends in vary.values()] != [(2,)]:
         raise ModelError("threshold varies one parameter over a range, as in vary={'uptake': (0, 2)}.")
     ((name, (low, high)),) = vary.items()
@@ -109,7 +111,9 @@ def sweep(
 def sensitivity(
     model: Model, *, tol: float = 1e-8, solver: str = "auto", comm: Any = None
 ) -> SensitivityResult:
-    """Derivatives and elasticities of R0, the growth rate and the rightmost root, by every numeric parameter."""
+    """Derivatives and elasticities of R0, the growth rate and the rightmost root, by every numeric
+    parameter.
+    """
     session = Session.start(tol, solver, comm)
     found = session.run(
         model, lambda system: find_sensitivities(_whole(model, system, session), session.solver_for(model))
@@ -132,7 +136,7 @@ def simulate(
     """The nonlinear solution from time 0 to `until`, at `points` evenly spaced times.
 
     It starts from the steady state `start`. At the disease-free state, the share `seed` of the population is
-    infected (1e-6 by default). At an endemic one, the infected are multiplied by 1 + `seed` (0.01 by default).
+    infected (default 1e-6). At an endemic one, the infected are multiplied by 1 + `seed` (default 0.01).
     `initial` replaces classes by numbers, formulas or functions of age. `tol` is relative to the peak.
     """
     if not is_number(until) or not 0 < until < math.inf:

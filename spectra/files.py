@@ -10,7 +10,7 @@ from pathlib import Path
 
 from spectra.errors import ModelError
 
-_MONTHS = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
+_MONTHS = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?"
 _NOT_LEFT_AS_TEXT = re.compile(rf"[=+\-@\t\r].*|({_MONTHS})\d+|true|false", re.IGNORECASE | re.DOTALL)
 
 

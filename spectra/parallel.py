@@ -69,9 +69,9 @@ class Team:
             if self.size == 1:
                 raise
             failure = error
-        for error in self.gather(failure):
-            if error is not None:
-                raise failure or error
+        for anyones in self.gather(failure):
+            if anyones is not None:
+                raise failure or anyones
 
     def first(self, count: int) -> Team | None:
         """A team of the first `count` ranks, and None on the others."""
@@ -80,9 +80,10 @@ class Team:
         if count == 1:
             return None if self.rank else Team()
         # The new communicator stays with its parent, so that it is made once and freed along with it.
-        made = self.comm.Get_attr(_keyval(type(self.comm)))
+        kind: Any = type(self.comm)
+        made = self.comm.Get_attr(_keyval(kind))
         if made is None:
-            self.comm.Set_attr(_keyval(type(self.comm)), made := {})
+            self.comm.Set_attr(_keyval(kind), made := {})
         if count not in made:
             made[count] = self.comm.Split(int(self.rank >= count), self.rank)
         return Team(made[count]) if self.rank < count else None
@@ -90,6 +91,8 @@ class Team:
 
 @cache
 def _keyval(kind: Any) -> int:
-    return kind.Create_keyval(
-        delete_fn=lambda _comm, _key, made: [part.Free() for part in made.values()] and None
-    )
+    def free(_parent: Any, _key: int, made: dict[int, Any]) -> None:
+        for comm in made.values():
+            comm.Free()
+
+    return kind.Create_keyval(delete_fn=free)

@@ -11,8 +11,10 @@ from typing import Protocol
 import numpy as np
 from scipy.optimize import brentq
 
+from spectra.analysis.measures import movable, sizes_of
 from spectra.errors import ConvergenceError
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
+from spectra.operators.state import State
 
 ROUGH, LOOSE, TIGHT = 0.1, 3e-3, 1e-6  # the last Newton step; what is left is about its square
 _FURTHEST_CORRECTION = 0.25
@@ -54,11 +56,11 @@ class LostBranch(ConvergenceError):
 def correct(family: Family, base: Point, length: float, tolerance: float) -> Point | None:
     """The point of the branch on the plane that cuts the tangent `length` ahead."""
     like, team = base.state.system, base.state.system.coupling.team
-    sizes, border = like.sizes(base.border), base.border
+    sizes, border = sizes_of(like, base.border), base.border
     geometric = (border != 0) & ((np.abs(border) >= sizes) | (length * base.along * border < 0))
     rates = np.divide(base.along, border, out=np.zeros_like(border), where=geometric)
     predicted = np.where(geometric, border * np.exp(length * rates), border + length * base.along)
-    relative, sizes = base.along / sizes, like.sizes(predicted)
+    relative, sizes = base.along / sizes, sizes_of(like, predicted)
     normal = relative / sizes * team.largest(relative) ** 2 / (team.dot(relative, relative) or 1)
     border, parameter, state = predicted, base.parameter + length * base.turn, base.state
     earlier = np.inf
@@ -74,7 +76,7 @@ def correct(family: Family, base: Point, length: float, tolerance: float) -> Poi
             return None
         slope = family.slope(state, residual, parameter)
         with system.linearise(state).characteristic(0.0).inverse() as solve:
-            awake = system.awake(border, residual)
+            awake = movable(system, border, residual)
             step, along = -solve(residual * awake) * awake, -solve(slope * awake) * awake
         across = team.dot(normal, along) + base.turn
         shift = -team.dot(normal, step) / across if across else np.inf
@@ -86,7 +88,7 @@ def correct(family: Family, base: Point, length: float, tolerance: float) -> Poi
         if size < tolerance:
             if not family.admits(parameter):
                 return None
-            unit = np.sign(across) / max(team.largest(along / like.sizes(border)), 1)
+            unit = np.sign(across) / max(team.largest(along / sizes_of(like, border)), 1)
             moved = max(
                 team.largest((border - predicted) / sizes),
                 abs(parameter - base.parameter - length * base.turn),
@@ -166,7 +168,9 @@ def follow(
 
 
 def _may_hide_folds(start: Point, end: Point, length: float) -> bool:
-    """Whether the cubic through both ends comes near to turning twice, which the ends alone would not show."""
+    """Whether the cubic through both ends comes near to turning twice, which the ends alone would
+    not show.
+    """
     first, last, mean = start.turn, end.turn, (end.parameter - start.parameter) / length
     if first * last <= 0 or length < 0.02 or max(abs(first), abs(last)) < 1e-5:
         return False

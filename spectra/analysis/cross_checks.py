@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from spectra.analysis.results import Equilibrium, Estimate
 from spectra.models.model import Model
-from spectra.models.theory import Findings, Theorem
+from spectra.models.theory import ClosedForm, Findings, Theorem
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,12 @@ def compare(
     forms = list(model._closed_forms())
     if len(endemic) == 1 and endemic[0].roots:
         forms += filter(None, [model._check_root(endemic[0].roots[0].value)])
-    return tuple(
-        Comparison(
-            x.name,
-            x.value,
-            x.quantity,
-            min(computed.get(x.quantity, []), key=lambda y, x=x: abs(y - x.value), default=None),
-        )  # type: ignore[misc]
-        for x in forms
-        if equilibria or x.quantity not in ("infected", "root")
-    )
+
+    def beside(form: ClosedForm) -> Comparison:
+        nearest = min(computed.get(form.quantity, []), key=lambda x: abs(x - form.value), default=None)
+        return Comparison(form.name, form.value, form.quantity, nearest)
+
+    return tuple(beside(form) for form in forms if equilibria or form.quantity not in ("infected", "root"))
 
 
 def check_theorems(

@@ -1,36 +1,34 @@
 """Finding the disease-free state."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from spectra.analysis.measures import undershoot
 from spectra.analysis.newton import settle
 from spectra.errors import ConvergenceError, ModelError
 from spectra.inputs.calculus import with_zeros
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
 from spectra.operators.slopes import members
+from spectra.operators.state import State
 
 
 def disease_free(system: Discretised, near: State | None = None) -> State:
     """`near` is that state on another mesh, or at nearby parameters."""
     if system.vanishing.all():
         nothing = np.zeros((1, len(system.vanishing)))
-        return _cleared(system.state(nothing, near, felt=nothing))
+        return system.state(nothing, near, felt=nothing)
     if near is None:
-        return _cleared(_search(system))
+        return _search(system)
     steady = settle(system.adopt(near), "uninfected")
     if steady is None:
         raise ConvergenceError("the disease-free state was lost on a finer mesh. It may be about to vanish.")
-    return _cleared(steady.state)
-
-
-def _cleared(state: State) -> State:
-    """Without any rounding left in the infected classes."""
-    return replace(state, densities=np.where(state.system.is_infected, 0.0, state.densities))
+    return steady.state
 
 
 def _search(system: Discretised) -> State:
-    """Nonlinear births may have several steady states, the empty one among them. We take the most populous."""
+    """Nonlinear births may have several steady states, the empty one among them.
+
+    We take the most populous.
+    """
     team, equations = system.coupling.team, system.equations
     kept = members(equations, "uninfected")
     free = {name for name in equations.densities + equations.fields if name not in equations.vanishing}
@@ -42,11 +40,12 @@ def _search(system: Discretised) -> State:
     for size in 10.0 ** np.arange(-4, 11, 0.5) if nonlinear else [1.0]:
         guess = system.coupling.spread(size * ~system.vanishing[None])
         steady = settle(system.state(guess), "uninfected", most=25)
-        if steady is not None and steady.noise < 1e-5 and system.lowest_share(steady.state) > -1e-2:
+        if steady is not None and steady.noise < 1e-5 and undershoot(steady.state) < 1e-2:
             found.append((team.sum(np.abs(steady.state.border).sum()), steady.state))
     if not found:
         raise ModelError(
             "no single disease-free steady state was found. If births are proportional to the population, "
-            "its size is not determined: give a number as the birth, or let births or deaths depend on crowding."
+            "its size is not determined: give a number as the birth, or let births "
+            "or deaths depend on crowding."
         )
     return max(found, key=lambda pair: pair[0])[1]

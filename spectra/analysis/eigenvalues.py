@@ -30,7 +30,10 @@ def eigenvalues_near(pencil: Pencil, shift: complex, count: int, *, rough: bool 
 
 @dataclass(frozen=True)
 class Eigenpair:
-    """`right` and `left` are the border parts of the vectors. `noise` bounds what the residual and rounding leave."""
+    """`right` and `left` are the border parts of the vectors.
+
+    `noise` bounds what the residual and rounding leave.
+    """
 
     value: complex
     noise: float

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from spectra.analysis.measures import sizes_of, undershoot
 from spectra.analysis.newton import Steady, settle
 from spectra.analysis.refinement import Converged, Trial, converge
 from spectra.errors import ConvergenceError
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
+from spectra.operators.state import State
 
-_UNDERSHOOT = -1e-2  # what a coarse mesh may leave of a density that is truly non-negative
+_UNDERSHOOT = 1e-2  # what a coarse mesh may leave of a density that is truly non-negative
 
 
 def is_endemic(state: State) -> bool:
-    return total_infected(state) > 0 and state.system.lowest_share(state) > _UNDERSHOOT
+    return total_infected(state) > 0 and undershoot(state) < _UNDERSHOOT
 
 
 def total_infected(state: State) -> float:
@@ -39,4 +41,4 @@ def settle_on(system: Discretised, near: State) -> Steady:
 def same_state(one: State, other: State, within: float = 1e-3) -> bool:
     system = one.system
     theirs = system.border.adopt(other.system.border, other.border)
-    return system.coupling.team.largest((one.border - theirs) / system.sizes(one.border)) < within
+    return system.coupling.team.largest((one.border - theirs) / sizes_of(system, one.border)) < within

@@ -20,7 +20,8 @@ from spectra.analysis.seeds import beside_a_saddle, leave_disease_free, lesser_m
 from spectra.analysis.unit_radius import unit_radius
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import MANY_GROUPS
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
+from spectra.operators.state import State
 
 WIDEST = 1e3  # strengths are searched up to this factor beyond 1 and the critical one
 WIDEST_FOR_MANY_GROUPS = 4.0
@@ -49,13 +50,15 @@ class Strength:
 class Search:
     """`strengths` is the range over which branches were followed. `doubts` says what may have been missed.
 
-    The search is `simple` if it met one branch at most, without any fold.
+    The search is `simple` if it met one branch at most, without any fold. The model is `reducible` if
+    several branches leave the disease-free state.
     """
 
     states: list[State]
     strengths: tuple[float, float] | None
     doubts: list[str]
     simple: bool = False
+    reducible: bool = False
 
 
 def endemic_states(free: State, r0: float, *, has_threshold: bool = True) -> Search:
@@ -71,9 +74,17 @@ def endemic_states(free: State, r0: float, *, has_threshold: bool = True) -> Sea
         tracer.doubts.append("The model lies on a fold, so the number of endemic states is uncertain.")
     if r0 > 1 + _NEAR and has_threshold and not tracer.states:
         tracer.doubts.append("R0 > 1, but no endemic state was reached.")
-    simple = not (tracer.folded or tracer.doubts) and len(tracer.states) == (r0 > 1 or not has_threshold)
+    simple = not (tracer.folded or tracer.reducible or tracer.doubts) and len(tracer.states) == (
+        r0 > 1 or not has_threshold
+    )
     reached = np.exp([min(tracer.visited), max(tracer.visited)]) if tracer.visited else None
-    return Search(tracer.states, None if reached is None else (reached[0], reached[1]), tracer.doubts, simple)
+    return Search(
+        tracer.states,
+        None if reached is None else (reached[0], reached[1]),
+        tracer.doubts,
+        simple,
+        tracer.reducible,
+    )
 
 
 def continued_states(free: State, r0: float, neighbour: list[State]) -> Search | None:
@@ -96,7 +107,7 @@ class _Tracer:
         self.states: list[State] = []
         self.doubts: list[str] = []
         self.visited: list[float] = []
-        self.nearest_fold, self.folded = np.inf, False
+        self.nearest_fold, self.folded, self.reducible = np.inf, False, False
         self._last_step = min(fit, 1e-4)
         self._family, self._bounds = Strength(()), (0.0, 0.0)
         self._many = free.system.coupling.total > MANY_GROUPS
@@ -117,7 +128,7 @@ class _Tracer:
                     strength < self._bounds[1]
                     and team.largest(self._operator(strength).apply(lesser) - lesser) < 1e-8
                 ):
-                    self.folded = True
+                    self.reducible = True
                     self._branch_off(strength, lesser)
         if not self._many:
             self._try(self._heavy())
@@ -147,7 +158,7 @@ class _Tracer:
             if radius(100.0).radius < 1 - 1e-4 and (
                 crossing := unit_radius(radius, 0.0, -1.0, -100.0, 1e-13)
             ):
-                return family, -crossing.at, last and last.right
+                return family, -crossing.at, last.right if last else None
         return family, 0.0, None
 
     def _branch_off(self, critical: float, mode: np.ndarray) -> None:
@@ -184,7 +195,9 @@ class _Tracer:
         return is_new
 
     def _trace(self, start: Point, faded: float) -> None:
-        """Until the branch leaves the range, or its infection falls to the share `faded` of that at the start."""
+        """Until the branch leaves the range, or its infection falls to the share `faded` of that at
+        the start.
+        """
         least, last, turn = faded * total_infected(start.state), start.parameter, 1.0
 
         def care(point: Point) -> tuple[float, float]:

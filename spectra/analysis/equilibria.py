@@ -18,9 +18,9 @@ from spectra.analysis.session import TIGHTEST
 from spectra.analysis.spectrum import Spectrum, spectrum_at, uninfected_spectrum
 from spectra.errors import ConvergenceError
 from spectra.models.model import Model
-from spectra.operators.discretised import State
 from spectra.operators.essential import essential_bound
 from spectra.operators.limits import TooLarge
+from spectra.operators.state import State
 from spectra.progress import doing
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from spectra.analysis.disease_free import disease_free
 from spectra.analysis.invasion import Mode, reproduction_trial
 from spectra.analysis.refinement import Trial, adapt
-from spectra.operators.classes import Classes
+from spectra.operators.classes import Classes, Projection
+from spectra.operators.coupling import FEW_GROUPS
 from spectra.operators.discretised import Discretised
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.problem import Shapes
@@ -34,6 +36,8 @@ class Generation:
 def generation(mode: Mode, routes: Collection[str], fit: float) -> Generation:
     if isinstance(mode.state.system, Classes):
         return _in_classes(mode)
+    if mode.state.system.coupling.total > FEW_GROUPS and not mode.state.system.problem.groups_are_alike:
+        return _in_ages(mode, routes)  # only a mean profile is kept, which is not worth a mesh of its own
 
     def solve(system: Discretised, earlier: Mode | None) -> Trial[Mode]:
         assert earlier is not None
@@ -56,9 +60,8 @@ def _in_ages(mode: Mode, routes: Collection[str]) -> Generation:
     system, linearisation = mode.state.system, mode.linearisation
     coupling, mesh, weight = system.coupling, system.mesh, system.weight
     assert mode.crossing is not None
-    only = dict.fromkeys(system.equations.jacobians_by_route, 0.0) | dict.fromkeys(
-        routes, np.exp(-mode.crossing.at)
-    )
+    share = float(np.exp(-mode.crossing.at))
+    only = {route: share * (route in routes) for route in system.equations.jacobians_by_route}
     marked = system.linearise(mode.state, "infected", only)
     felt = coupling.mix(mode.right, system.mixed)
     pooled = linearisation.pooled(felt)
@@ -116,10 +119,9 @@ def _new_infections(
 
 
 def _in_classes(mode: Mode) -> Generation:
-    projection = mode.linearisation
-    new = np.r_[0, projection.caught[:-1]]  # type: ignore[attr-defined]
-    worth, infected = projection.worth(), projection.response(np.ones((1, 1)), 0.0)  # type: ignore[call-arg]
-    profiles = new / new.sum(), worth * new.sum() / (worth @ new), worth * new / (worth @ new)
-    return Generation(
-        mode, *(x.reshape(1, -1, 1) for x in profiles), np.ones(1), float(infected.sum() / new.sum())
-    )  # type: ignore[arg-type]
+    projection = cast(Projection, mode.linearisation)
+    caught = np.r_[0, projection.caught[:-1]]
+    new, worth = (x.reshape(1, -1, 1) for x in (caught / caught.sum(), projection.worth()))
+    value = worth / (worth * new).sum()
+    duration = projection.response(np.ones((1, 1)), 0.0).sum() / caught.sum()
+    return Generation(mode, new, value, value * new, np.ones(1), float(duration))

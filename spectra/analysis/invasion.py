@@ -13,9 +13,10 @@ from spectra.analysis.perron import Perron, perron
 from spectra.analysis.refinement import Converged, Trial, converge
 from spectra.analysis.unit_radius import UnitRadius, unit_radius
 from spectra.errors import ConvergenceError
-from spectra.operators.discretised import ROUNDING, Discretised, State
+from spectra.operators.discretised import ROUNDING, Discretised
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.problem import Shapes
+from spectra.operators.state import State
 
 _SMALLEST_LOG = -200.0  # an R below exp of this is zero
 _MOST_AMPLIFICATION = 500.0  # exp of this is near to overflow

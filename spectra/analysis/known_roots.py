@@ -33,7 +33,9 @@ class KnownRoots:
         return int((1 + (self.right_of(line).imag > 0)).sum())
 
     def shift_to(self, shift: complex, count: int = PER_SHIFT, *, from_afar: bool = False) -> None:
-        """A crowd of eigenvalues seen from afar converges slowly, so the shift first moves to its right edge."""
+        """A crowd of eigenvalues seen from afar converges slowly, so the shift first moves to its
+        right edge.
+        """
         self._tried.append(shift)
         for rough in (True, False) if from_afar else (False, True, False):
             values = eigenvalues_near(self.mesh.pencil, shift, min(count, 2) if rough else count, rough=rough)
@@ -52,14 +54,19 @@ class KnownRoots:
                 self.shift_to(root + 0.01 * self._unit, 1)
 
     def lead(self, scan: Scan, within: float = np.inf) -> complex | None:
-        """The next shift that a scan suggests: at a root that it counted, or else at one `within` reach of it."""
+        """The next shift that a scan suggests: at a root that it counted, or else at one `within`
+        reach of it.
+        """
         missing = (scan.count or 0) > self.number_right_of(scan.line)
         points = leads.counted(scan, self.roots) if missing else []
         points += [point for point, distance in leads.nearby(scan, self.roots) if distance < within]
         return next((point for point in points if not self._is_among(point, self._tried, 1e-3)), None)
 
     def confirm(self, line: float) -> None:
-        """Krylov methods see a repeated root once, and may offer a value that is no root. The determinant knows."""
+        """Krylov methods see a repeated root once, and may offer a value that is no root.
+
+        The determinant knows.
+        """
         distinct = np.unique(self.right_of(line))
         if len(distinct) <= _MOST_CONFIRMED:
             times = [multiplicity(self.mesh.linearisation, x, 2e-6 * self._size(x)) for x in distinct]

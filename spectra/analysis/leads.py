@@ -21,7 +21,8 @@ def nearby(scan: Scan, known: np.ndarray) -> list[tuple[complex, float]]:
 
 
 def counted(scan: Scan, known: np.ndarray) -> list[complex]:
-    """Estimates of roots right of the line that are not yet known, however far off and whatever lies left of it.
+    """Estimates of roots right of the line that are not yet known, however far off and whatever
+    lies left of it.
 
     For s left of the line, the Cauchy integral of f'/f along it is the sum of 1 / (root - s) over the roots
     on the right alone. Seen from about its own distance, one root stands out in that sum.
@@ -37,7 +38,8 @@ def counted(scan: Scan, known: np.ndarray) -> list[complex]:
         integral = -power * (weights * logs / (on_line - point) ** (power + 1)).sum() / (2 * np.pi)
         return integral + count / (scan.line - point) ** power - ((accounted - point) ** -power).sum()
 
-    distance, found = max(np.diff(scan.walk.points).max(), top / 200), []
+    distance = max(np.diff(scan.walk.points).max(), top / 200)
+    found: list[complex] = []
     while distance < 8 * top and len(found) < 2:
         points = scan.line - distance + 1j * np.arange(0, top, distance / 2)
         sums = np.array([cauchy(point, 1) for point in points])
@@ -50,7 +52,10 @@ def counted(scan: Scan, known: np.ndarray) -> list[complex]:
 
 
 def _quadrature(scan: Scan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Simpson's rule for log f on the whole line. It is 0 at both ends, and jumps at the real axis by its turns."""
+    """Simpson's rule for log f on the whole line.
+
+    It is 0 at both ends, and jumps at the real axis by its turns.
+    """
     heights, slopes, steps = scan.walk.points, scan.walk.slopes, np.diff(scan.walk.points)
     logs = scan.walk.logs - scan.walk.logs[-1] + scan.at_top
     middles = (logs[1:] + logs[:-1]) / 2 - steps * np.diff(slopes) / 8

@@ -1,5 +1,7 @@
 """The dominant multipliers of the discrete model, and a circle outside which the list is complete."""
 
+from typing import cast
+
 import numpy as np
 from scipy import linalg
 
@@ -7,14 +9,14 @@ from spectra.analysis.perron import EPSILON
 from spectra.analysis.results import Root
 from spectra.analysis.winding import walk
 from spectra.operators.classes import Projection
-from spectra.operators.discretised import State
+from spectra.operators.state import State
 
 
 def multipliers(
     state: State, noise: float, outside: float | None = None
 ) -> tuple[tuple[Root, ...], float | None]:
     """The eigenvalues of the projection matrix must agree with the count from 1 - V on the circle."""
-    projection: Projection = state.system.linearise(state)  # type: ignore[assignment]
+    projection = cast(Projection, state.system.linearise(state))
     matrix = linalg.matrix_balance(projection.matrix(), permute=False)[0]
     values, left, right = linalg.eig(matrix, left=True)
     overlaps = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)

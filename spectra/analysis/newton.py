@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.operators.discretised import State
+from spectra.analysis.measures import movable, sizes_of, surviving
 from spectra.operators.slopes import Block
+from spectra.operators.state import State
 
 
 @dataclass(frozen=True)
@@ -22,14 +23,14 @@ def settle(state: State, block: Block = "observed", most: int = 40, last_step: f
     border, earlier = np.array(system.coupling.spread(state.border)), np.inf
     first = border
     # An uninfected class may be empty, and its relative change would never settle.
-    least = 1e-9 * system.sizes(border) * ~system.vanishing
+    least = 1e-9 * sizes_of(system, border) * ~system.vanishing
     for _ in range(most):
         residual = system.residual(state)
-        free = ~system.vanishing if block == "uninfected" else system.awake(border, residual)
+        free = ~system.vanishing if block == "uninfected" else movable(system, border, residual)
         residual = np.where(free, residual, 0)
         if np.isinf(team.largest(residual)):
             return None
-        sizes = np.maximum(system.sizes(border), least)
+        sizes = np.maximum(sizes_of(system, border), least)
         operator = system.linearise(state, block).characteristic(0.0)
         with operator.inverse() as solve:
             step = -solve(residual) * free
@@ -46,7 +47,7 @@ def settle(state: State, block: Block = "observed", most: int = 40, last_step: f
         # Far from the solution, what is positive is kept so, unless it has become negligible.
         overshoot = (border > 1e-2 * sizes) & (border + step < 0.02 * border) & (size > 1e-3)
         border, earlier = np.where(overshoot, 0.02 * border, border + step), size
-        border = border * system.surviving(border, first)
+        border = border * surviving(system, border, first)
         state = system.state(border, state)
         if done:
             return Steady(state, noise) if np.isfinite(noise) else None

@@ -14,9 +14,10 @@ from spectra.errors import ConvergenceError, ModelError
 from spectra.inputs.formula import DEFAULT_ROUTE
 from spectra.models.model import Model
 from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
 from spectra.operators.essential import essential_bound
 from spectra.operators.limits import TooLarge
+from spectra.operators.state import State
 from spectra.progress import doing
 
 _SELF_SUSTAINING = 1 - 1e-7

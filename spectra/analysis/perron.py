@@ -53,13 +53,15 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
     start = start if start is not None and start.shape == ones.shape else None
     if start is not None and (found := _by_ratios(operator, start, image != 0, 4e-14)):
         return found
-    units = _units_of_fields(operator, fields) if fields[-1] else ones
+    first = _units_of_fields(operator, fields) if fields[-1] else ones
+    if first is None:
+        return Perron(0.0, 0.0, ones, lambda: ones)
+    units = first
     best = None
     for steps in (0, *_POWER_STEPS):
         units = _power_steps(operator, units, steps)
-        if units is None:
-            return Perron(0.0, 0.0, ones, lambda: ones)
-        # An earlier eigenvector alone could lie in a part of a reducible matrix that has since been overtaken.
+        # An earlier eigenvector alone could lie in a part of a reducible matrix that has since been
+        # overtaken.
         guess = ones if start is None or steps else np.abs(start / units) + 1e-3 * team.largest(start / units)
         if right := _krylov(operator, units, guess):
             found = _by_ratios(operator, right[1] * units, image != 0, 1e-12) or _by_condition(
@@ -114,7 +116,9 @@ def _by_condition(
 
 
 def _by_blocks(operator: Characteristic) -> Perron | None:
-    """A reducible matrix has the eigenvalues of its irreducible blocks, even where it is defective as a whole."""
+    """A reducible matrix has the eigenvalues of its irreducible blocks, even where it is defective
+    as a whole.
+    """
     coupling, ones = operator.coupling, np.ones(operator.shape)
     if coupling.total * len(operator.mixed) > _MOST_FOR_BLOCKS:
         return None
@@ -167,21 +171,12 @@ def _krylov(
     return float(values[0].real) * size, (vectors[0] / peak).real.reshape(operator.shape)
 
 
-def _power_steps(operator: Characteristic, vector: np.ndarray | None, steps: int) -> np.ndarray | None:
-    """A positive vector that is nearer to the eigenvector in every component, or None if V is nilpotent."""
-    team = operator.coupling.team
-    if vector is None or not steps:
-        return vector
-    pure = vector
+def _power_steps(operator: Characteristic, vector: np.ndarray, steps: int) -> np.ndarray:
+    """A positive vector that is nearer to the eigenvector in every component."""
     for _ in range(steps):
         image = np.abs(operator.apply(vector))
         # Adding the vector itself damps the eigenvalues that only match the radius in modulus.
-        vector = np.maximum(image / team.largest(image) + vector / 2, _TINY) / 1.5
-        if steps <= _POWER_STEPS[1]:
-            pure = operator.apply(pure)
-            if not (size := team.largest(pure)):
-                return None
-            pure = pure / size
+        vector = np.maximum(image / operator.coupling.team.largest(image) + vector / 2, _TINY) / 1.5
     return vector
 
 

@@ -5,7 +5,8 @@ import numpy as np
 from spectra.analysis.results import AgeFunction, Named
 from spectra.models.model import Model
 from spectra.operators.coupling import FEW_GROUPS
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
+from spectra.operators.state import State
 
 
 def age_function(model: Model, system: Discretised, values: np.ndarray) -> AgeFunction:

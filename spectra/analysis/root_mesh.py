@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from spectra.analysis.counting import height_needed
-from spectra.operators.discretised import State
 from spectra.operators.essential import essential_bound
-from spectra.operators.limits import TooLarge
+from spectra.operators.limits import TooLarge, require_room
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.pencil import Pencil
 from spectra.operators.slopes import Block
+from spectra.operators.state import State
 
 _RADIANS_PER_NODE = 0.75
 _FEWEST_ELEMENTS = 10
@@ -76,13 +76,12 @@ def fit_for_line(
             linearisation = linearisation.head(reach) if reach < len(mesh) else linearisation
             needed = height_needed(linearisation, line, height) if guess is None else 0.0
             if needed <= height:
-                same = current and current.state is state and len(current.linearisation.mesh) >= reach
-                return (
-                    current
-                    if same and current.height == height
-                    else RootMesh(state, block, linearisation, height)
-                )
-            # Left of this mesh's reach the samples are rough, so the height is raised by stages.
+                same = current and current.state is state and current.height == height
+                if current and same and len(current.linearisation.mesh) >= reach:
+                    return current
+                require_room(system.problem, mesh, whole_analysis=True)
+                return RootMesh(state, block, linearisation, height)
+            # Above this mesh's height the samples are rough, so the height is raised by stages.
             height = min(1.2 * needed, 8 * height)
     except TooLarge:
         pass
@@ -107,7 +106,9 @@ def _most_elements(state: State) -> int:
 
 
 def _reach(linearisation: Linearisation, line: float) -> int | None:
-    """How many elements the integrals feel, or None if an infinite range was cut off too soon for this line."""
+    """How many elements the integrals feel, or None if an infinite range was cut off too soon for
+    this line.
+    """
     system, mesh = linearisation.system, linearisation.mesh
     if not system.problem.unbounded:
         return len(mesh)

@@ -13,8 +13,8 @@ from spectra.analysis.counting import Scan, scan
 from spectra.analysis.known_roots import PER_SHIFT, KnownRoots
 from spectra.analysis.root_mesh import fit_for_line, leftmost_line
 from spectra.operators.coupling import MANY_GROUPS
-from spectra.operators.discretised import State
 from spectra.operators.slopes import Block
+from spectra.operators.state import State
 from spectra.progress import doing
 
 MOST_LISTED = 24  # past so many unstable roots, they are counted and only the rightmost are listed
@@ -24,7 +24,10 @@ _MOST_MISSING = 12
 
 @dataclass(frozen=True)
 class Located:
-    """`roots` has one of each conjugate pair, as often as it repeats. With `line` None the list may have gaps."""
+    """`roots` has one of each conjugate pair, as often as it repeats.
+
+    With `line` None the list may have gaps.
+    """
 
     state: State
     roots: np.ndarray
@@ -81,7 +84,10 @@ class _Search:
         return Located(self._known.mesh.state, self._known.right_of(0.0)[:1], None, self._counted_unstable)
 
     def _survey(self) -> None:
-        """The roots nearest to 0 are often a chain. A quick scan just right of it shows any that stand out."""
+        """The roots nearest to 0 are often a chain.
+
+        A quick scan just right of it shows any that stand out.
+        """
         axis = line = max(0.0, self._floor)
         self._known.shift_to(
             complex(axis + 1e-3 * self._unit), 1 if self._crowded else 5, from_afar=self._crowded

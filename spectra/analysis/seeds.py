@@ -7,9 +7,10 @@ from scipy import sparse
 
 from spectra.analysis.continuation import TIGHT, Family, Point, correct
 from spectra.analysis.endemic import total_infected
+from spectra.analysis.measures import sizes_of
 from spectra.operators.backend import Eigenproblem
 from spectra.operators.characteristic import Characteristic
-from spectra.operators.discretised import State
+from spectra.operators.state import State
 
 _MOST_FOR_ALL_MODES = 120  # unknowns on the whole border
 _MOST_MODES = 6
@@ -63,7 +64,7 @@ def lesser_modes(operator: Characteristic) -> Iterator[tuple[float, np.ndarray]]
 def beside_a_saddle(state: State, heavy: State) -> Iterator[State]:
     """If a state repels along a real direction, guesses along it. Another state often lies that way."""
     system, team = state.system, state.system.coupling.team
-    operator, units = system.linearise(state).characteristic(0.0), system.sizes(heavy.border).ravel()
+    operator, units = system.linearise(state).characteristic(0.0), sizes_of(system, heavy.border).ravel()
     problem = Eigenproblem(
         lambda x: operator.apply(x * units) / units,
         np.ones(len(units)),

@@ -71,7 +71,8 @@ class Session:
         return self.world.broadcast(value) if shared else value
 
     def _work(self, model: Model, work: Callable[[Discretised], T], team: Team) -> T:
-        # The matrices are small and many, so threads only get in each other's way, and in that of other ranks.
+        # The matrices are small and many, so threads only get in each other's way, and in that of
+        # other ranks.
         with (
             _threads().limit(limits=1),
             np.errstate(all="ignore"),

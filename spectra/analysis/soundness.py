@@ -1,11 +1,14 @@
-"""What a model must satisfy at its disease-free state for R0 to mean anything. Each refusal names the mend."""
+"""What a model must satisfy at its disease-free state for R0 to mean anything.
+
+Each refusal names the mend.
+"""
 
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.operators.discretised import State
 from spectra.operators.linearisation import abscissa
 from spectra.operators.slopes import entries_at, members
+from spectra.operators.state import State
 
 _ROUNDING = 1e-9  # relative, for coefficients
 _UNDERSHOOT = 1e-3  # relative, for what depends on densities that the mesh only approximates
@@ -66,7 +69,8 @@ def _require_no_infection(state: State) -> None:
         for aged, values in sources:
             if values.any():
                 raise ModelError(
-                    f"{_key(state, row, aged)}: {_name(state, row)} is infected, but this is not zero when nobody "
+                    f"{_key(state, row, aged)}: {_name(state, row)} is infected, but this is "
+                    "not zero when nobody "
                     "is, so there is no disease-free state. Remove the inflow, or take it out of `infected`."
                 )
     for aged, entries in zip((True, False), entries_at(state, None, members(equations, "all")), strict=True):
@@ -91,12 +95,16 @@ def _require_signs(state: State) -> None:
                     what = "a term in new(...)" if route is not None else "a flow from another infected class"
                     raise ModelError(
                         f"{_key(state, i, aged)}: {what} is negative{_at(state, negative)}: it falls as "
-                        f"{_name(state, j)} rises. Check the signs. Only a class's own losses may be negative."
+                        f"{_name(state, j)} rises. Check the signs. Only a class's own losses "
+                        "may be negative."
                     )
     for index, core in system.border.cores.items():
-        if equations.fields[index] in equations.vanishing and system.border.meshes[index] is not system.mesh:
-            if (core < -_ROUNDING * np.abs(core).max()).any():
-                raise ModelError(f"{_key(state, count + index, True)}: the kernel is negative somewhere.")
+        # On the age mesh's own nodes the core holds quadrature weights, which may be negative.
+        sampled = (
+            equations.fields[index] in equations.vanishing and system.border.meshes[index] is not system.mesh
+        )
+        if sampled and (core < -_ROUNDING * np.abs(core).max()).any():
+            raise ModelError(f"{_key(state, count + index, True)}: the kernel is negative somewhere.")
 
 
 def _require_decay(state: State) -> None:

@@ -18,10 +18,11 @@ from spectra.analysis.root_mesh import linearised
 from spectra.analysis.root_search import Located, locate
 from spectra.errors import ConvergenceError
 from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
 from spectra.operators.pencil import Pencil
 from spectra.operators.problem import Shapes
 from spectra.operators.slopes import Block
+from spectra.operators.state import State
 
 Resettle = Callable[[Discretised, State], Steady]
 

@@ -49,13 +49,14 @@ class Summary:
 def summarise(outbreak: Outbreak, endemics: Endemics | None, solver: SolverUsed) -> Summary:
     """Without `endemics`, the summary is that of the threshold alone."""
     model, everyone, growth = outbreak.model, outbreak.all_routes, outbreak.growth
-    routes = {route: done and estimate_of(done) for route, done in outbreak.by_route.items()}
+    routes = {route: estimate_of(done) if done else None for route, done in outbreak.by_route.items()}
     if model._r0_route:
         routes["both"] = estimate_of(everyone)
     rate = estimate_of(growth) if growth else None
     states = tuple(endemic_equilibrium(model, state) for state in endemics.states) if endemics else ()
     if endemics and outbreak.has_threshold:
         states = (disease_free_equilibrium(outbreak), *states)
+    forms = compare(model, {**routes, "r0": outbreak.r0, "growth_rate": rate}, states)
     new = value = duration = None
     shares: Mapping[str, float] = Named()
     if everyone.values[0] > everyone.errors[0]:
@@ -72,18 +73,23 @@ def summarise(outbreak: Outbreak, endemics: Endemics | None, solver: SolverUsed)
         equilibria=states,
         endemic_search=endemics.search.strengths if endemics else None,
         theorems=check_theorems(model, outbreak.r0, outbreak.threshold, states) if endemics else (),
-        closed_forms=compare(model, {**routes, "r0": outbreak.r0, "growth_rate": rate}, states),
+        closed_forms=forms,
         infectious_period=duration,
         life_expectancy=life_expectancy(model, everyone.found.state),
         group_shares=shares,
         readings=Named(model._parameters.readings),
-        notes=(*model._remarks(), *_notes(outbreak, endemics)),
+        notes=(*model._remarks(), *_notes(outbreak, endemics), *_disagreements(forms, outbreak.tolerance)),
         shortfalls=tuple(dict.fromkeys([*outbreak.shortfalls, *(endemics.shortfalls if endemics else ())])),
         solver=solver,
         tol=outbreak.tolerance,
         age_at_infection=new,
         reproductive_value=value,
     )
+
+
+def _disagreements(forms: tuple[Comparison, ...], tolerance: float) -> list[str]:
+    apart = [x for x in forms if (x.difference or 0) > max(10 * tolerance, 1e-6) * abs(x.value) + 1e-9]
+    return [f"The computed value and the closed form DISAGREE: {x.name}." for x in apart]
 
 
 def _notes(outbreak: Outbreak, endemics: Endemics | None) -> list[str]:
@@ -110,10 +116,11 @@ def _notes(outbreak: Outbreak, endemics: Endemics | None) -> list[str]:
     if outbreak.system.is_linear:
         return [*notes, "The equations are linear in the infected, so there is no endemic state."]
     # The signs of det(I - V_0) over all endemic states add up to 1 above the threshold, and to 0 below it.
+    # That holds unless some states lack a strain, or leave some groups or ages untouched.
     counts = [state.unstable_roots for state in endemics.states]
-    if None not in counts and outbreak.threshold in ("above", "below"):
-        if sum((-1) ** (count or 0) for count in counts) != (outbreak.threshold == "above"):
-            notes.append(
-                "Either infection can grow without bound, or there is an endemic state that was not reached."
-            )
+    known = None not in counts and not endemics.search.reducible and outbreak.threshold in ("above", "below")
+    if known and sum((-1) ** (count or 0) for count in counts) != (outbreak.threshold == "above"):
+        notes.append(
+            "Either infection can grow without bound, or there is an endemic state that was not reached."
+        )
     return notes

@@ -10,7 +10,10 @@ _MISMATCH, _BEND, _GRADING = 0.5, 2.0, 4.5
 
 @dataclass(frozen=True)
 class Walk:
-    """`slopes` are those of log f. `logs` is its change since the start, and empty if it could not be followed."""
+    """`slopes` are those of log f.
+
+    `logs` is its change since the start, and empty if it could not be followed.
+    """
 
     points: np.ndarray
     slopes: np.ndarray

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.inputs.evaluation import Evaluator
+from spectra.inputs.evaluation import EVERY_GROUP, Evaluator
 from spectra.inputs.expression import COMPARISONS, GROUP, Expr, age, at_ages, number, subtract
 from spectra.inputs.functions import PythonFunction, Steps
 
@@ -85,7 +85,7 @@ def zeros(switch: Expr, max_age: float) -> np.ndarray:
     """Where a function of one age changes sign, in any group."""
     (variable,) = switch.ages
     if _is_linear(switch):
-        start, later = Evaluator(**{variable: [0.0, 2.0**40]})(switch).T
+        start, later = Evaluator(EVERY_GROUP, **{variable: [0.0, 2.0**40]})(switch).T
         with np.errstate(all="ignore"):
             found = -start / ((later - start) / 2.0**40)
         return found[np.isfinite(found)]

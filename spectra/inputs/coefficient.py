@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from spectra.errors import ModelError
 from spectra.inputs.breaks import breaks_in, is_stepwise, landmarks_in, sample_ages
-from spectra.inputs.evaluation import Evaluator
+from spectra.inputs.evaluation import EVERY_GROUP, Evaluator
 from spectra.inputs.expression import GROUP, Expr, multiply
 
 _FEW_GROUPS = 64
@@ -23,7 +23,7 @@ class Coefficient:
 
     def __call__(self, *ages: ArrayLike) -> np.ndarray:
         """Its values at ages that broadcast together, with a first axis for groups only if they differ."""
-        values = Evaluator(**dict(zip(self.ages, ages, strict=True)))(self.tree)  # type: ignore[arg-type]
+        values = Evaluator(EVERY_GROUP, **dict(zip(self.ages, ages, strict=True)))(self.tree)
         return values if self.by_group else values[0]
 
     @property
@@ -68,7 +68,9 @@ class Coefficient:
         self._require_no_pole()
 
     def _factors_are_usable(self) -> bool:
-        """A factor for each group times a function of age is checked in two parts, at the cost of their sum."""
+        """A factor for each group times a function of age is checked in two parts, at the cost of
+        their sum.
+        """
         factors = self.tree.args if self.tree.op == "*" else ()
         parts = [[x for x in factors if (x.free == {GROUP}) == wanted] for wanted in (True, False)]
         if not all(parts):
@@ -104,7 +106,7 @@ class Coefficient:
         (variable,) = self.tree.ages
         for landmark in landmarks_in(self.tree, self.max_age):
             near = landmark * (1 + np.array([[-1e-9, 1e-9], [-1e-13, 1e-13]]))
-            close, closer = Evaluator(**{variable: near})(self.tree).max(axis=(0, 2))  # type: ignore[arg-type]
+            close, closer = Evaluator(EVERY_GROUP, **{variable: near})(self.tree).max(axis=(0, 2))
             if closer > 2 * close > 0:
                 raise ModelError(f"it is infinite at {variable} = {landmark:.6g}, which is below max_age.")
 

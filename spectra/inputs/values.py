@@ -84,18 +84,16 @@ def python_function(name: str, function: Callable[..., object], max_age: float, 
         raise ModelError("a function must take one age or two.")
     plain = PythonFunction(name, function, np.empty(0))
     end = min(max_age, OLDEST)
-    others = (np.arange(16) + 0.382).reshape(-1, 1, 1) * min(end, 100) / 16
+    others = (np.arange(16) + 0.382).reshape(-1, 1, 1) * (100 if np.isinf(max_age) else end) / 16
 
-    def spots(*slices: Callable[[np.ndarray], tuple[np.ndarray, ...]]) -> list[float]:
+    def spots(arguments: Callable[[np.ndarray], tuple[np.ndarray, ...]]) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return [
-                x for s in slices for x in rough_spots(lambda x, s=s: plain(*s(x), groups=EVERY_GROUP), end)
-            ]  # type: ignore[misc]
+            return rough_spots(lambda x: plain(*arguments(x), groups=EVERY_GROUP), end)
 
     if len(variables) == 1:
-        found = np.array(spots(lambda x: (x[None],)))
+        found = spots(lambda x: (x[None],))
     else:
-        found = np.array(spots(lambda x: (x, others), lambda x: (others, x)))
+        found = np.r_[spots(lambda x: (x, others)), spots(lambda x: (others, x))]
         # A kink on the diagonal shows at each slice's own age, and is no break.
         found = found[~np.isclose(found[:, None], others.ravel(), rtol=1e-6).any(axis=1)]
     found = np.sort(found)

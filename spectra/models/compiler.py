@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from spectra.errors import ModelError, naming
 from spectra.inputs.calculus import marks_are_linear, routes_in
-from spectra.inputs.expression import ONE, Expr, number, unknown
+from spectra.inputs.expression import COMPARISONS, ONE, Expr, number, unknown
 from spectra.inputs.formula import canonical, require_usable_name
 from spectra.inputs.groups import Groups
 from spectra.inputs.parameters import Parameters
@@ -119,7 +119,13 @@ class _Scope(Mapping[str, Expr]):
             return number(float(numbers(value, "the value")))
         if not isinstance(value, str):
             raise ModelError("it must be a number or a formula in quotes. Name tables under [parameters].")
-        return self._parameters.formula(value, self)
+        formula = self._parameters.formula(value, self)
+        if any(node.op in COMPARISONS and node.unknowns and node.ages for node in formula.walk()):
+            raise ModelError(
+                "a comparison with an unknown makes a jump at an age that moves, which cannot be linearised. "
+                "Use min or max, or a smooth step."
+            )
+        return formula
 
 
 def _named(table: Mapping[str, object]) -> dict[str, object]:

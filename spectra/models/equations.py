@@ -18,7 +18,10 @@ Jacobian = dict[tuple[int, int], Expr]
 
 @dataclass(frozen=True)
 class Lag:
-    """A second age c. Those who enter at age s leave at the rate `exit`(s + c), and weigh `weight`(s + c, c)."""
+    """A second age c.
+
+    Those who enter at age s leave at the rate `exit`(s + c), and weigh `weight`(s + c, c).
+    """
 
     weight: Expr
     exit: Expr
@@ -131,11 +134,7 @@ class Equations:
         """Whether one sweep through the ages gives the densities, once the fields are known."""
         count = len(self.densities)
         slopes = [x for (i, j), x in self.jacobians[0].items() if i < count and j < count]
-        return all(x.unknowns.isdisjoint(self.densities) for x in slopes) and not any(
-            node.op in ("<", "<=", ">", ">=") and not node.unknowns.isdisjoint(self.densities)
-            for change in self.changes.values()
-            for node in change.walk()
-        )
+        return all(x.unknowns.isdisjoint(self.densities) for x in slopes)
 
     @cached_property
     def is_linear_in_infected(self) -> bool:

@@ -9,7 +9,8 @@ import numpy as np
 class Recursion:
     """Classes 0 to m, each array with m + 1 entries, and nobody infected in class 0:
 
-    I[j+1](t+1) = imports[j+1] + carry[j] I[j] + susceptibility[j] (infectivity . I) (1 - I[j] / population[j])
+    I[j+1](t+1) = imports[j+1] + carry[j] I[j]
+                  + susceptibility[j] (infectivity . I) (1 - I[j] / population[j])
 
     A class with no people has nobody to infect. One with infinitely many never saturates.
     """

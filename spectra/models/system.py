@@ -52,7 +52,10 @@ class System(Model):
         return equations
 
     def _check_rates(self, tables: Mapping[str, Mapping[str, Any]]) -> None:
-        """A parameter that is a term or a factor of an equation is a rate. One inside exp(...) need not be."""
+        """A parameter that is a term or a factor of an equation is a rate.
+
+        One inside exp(...) need not be.
+        """
         entries = [*tables["densities"].values(), *tables["scalars"].values(), tables["integrals"]]
         texts = [text for entry in entries for text in entry.values() if isinstance(text, str)]
         for name in sorted(set().union(*map(plain_factors_in, texts))):

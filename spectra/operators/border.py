@@ -14,7 +14,9 @@ from discretization.transfer import Linker
 
 @dataclass(frozen=True, eq=False)
 class Border:
-    """Field f lives on `meshes[f]`. Element e touches the unknowns `slots[e]`, whose basis there is `basis[e]`.
+    """Field f lives on `meshes[f]`.
+
+    Element e touches the unknowns `slots[e]`, whose basis there is `basis[e]`.
 
     `cores` maps a field to the matrix that turns its moments into its unknowns, where that is not 1.
     """
@@ -66,7 +68,10 @@ class Border:
 
     @cached_property
     def to_nodes(self) -> sparse.csr_matrix:
-        """From the unknowns to each field at each node. Its transpose takes weighted integrands to moments."""
+        """From the unknowns to each field at each node.
+
+        Its transpose takes weighted integrands to moments.
+        """
         elements, order, touched = self.basis.shape
         per_field = [mesh.order for mesh in self.meshes]
         starts = np.r_[0, np.cumsum(np.tile(per_field, elements * order))]

@@ -20,9 +20,10 @@ from spectra.models.recursion import Recursion
 from spectra.operators.border import Border
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
-from spectra.operators.discretised import ROUNDING, Discretised, State
+from spectra.operators.discretised import ROUNDING, Discretised
 from spectra.operators.problem import Shapes
 from spectra.operators.slopes import Block
+from spectra.operators.state import State
 
 _NOTHING_TO_RESOLVE = Shapes([], [], np.empty((0, 0)))
 

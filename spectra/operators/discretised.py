@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from discretization.mesh import Mesh
 from discretization.transport import march
 from spectra.inputs.calculus import marked, routes_in
 from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import ZERO, Expr
+from spectra.inputs.expression import ZERO
 from spectra.models.model import Model
 from spectra.operators.infection_age import Lines
 from spectra.operators.kernels import SMOOTH_ERROR
@@ -21,43 +20,9 @@ from spectra.operators.limits import require_room
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.problem import Problem, Shapes
 from spectra.operators.slopes import Block, local_rates, slopes_at
+from spectra.operators.state import State, stacked
 
 ROUNDING = 2e-13  # relative error that remains on any mesh
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    """`felt` is the border after mixing, and `densities` is (groups, elements, order, densities).
-
-    If all groups are alike, each array has one row for them all.
-    """
-
-    system: Discretised
-    border: np.ndarray
-    felt: np.ndarray
-    densities: np.ndarray
-
-    @cached_property
-    def at_nodes(self) -> dict[str, np.ndarray]:
-        equations, fields = self.system.equations, self.system.border.fields(self.felt)
-        values = [*np.moveaxis(self.densities, -1, 0), *np.moveaxis(fields, -1, 0)]
-        return dict(zip(equations.densities + equations.fields, values, strict=True))
-
-    @cached_property
-    def at_birth(self) -> dict[str, np.ndarray]:
-        return dict(zip(self.system.equations.fields, self.system.border.at_birth @ self.felt.T, strict=True))
-
-    def nodal(self, formulas: Collection[Expr]) -> np.ndarray:
-        return _stacked([self.system.at_nodes(x, self.at_nodes) for x in formulas])
-
-    def ageless(self, formulas: Collection[Expr]) -> np.ndarray:
-        return _stacked([self.system.at_birth(x, self.at_birth) for x in formulas])
-
-    @cached_property
-    def integrands(self) -> np.ndarray:
-        equations, lines = self.system.equations, self.system.lines
-        values = self.nodal(equations.at_each_age[len(equations.densities) :])
-        return values * lines.steady_gains[..., None] if lines else values
 
 
 class Discretised:
@@ -75,7 +40,7 @@ class Discretised:
         if terms and terms[0].lag:
             self.lines = Lines(terms[0].lag, mesh, problem.edges_since_infection(mesh.end))
         factors = [self.at_birth(term.factor) for term in terms] + [np.ones(1)] * len(self.equations.scalars)
-        self.scale = self._factors = _stacked(factors)[:, self.border.field_of_unknown]
+        self.scale = self._factors = stacked(factors)[:, self.border.field_of_unknown]
         self.mixed = self.unknowns_of(self.equations.mixed)
         self.vanishing = self.unknowns_of(self.equations.vanishing)
         self.is_infected = np.array([name in self.equations.infected for name in self.equations.densities])
@@ -142,32 +107,40 @@ class Discretised:
     def state(self, border: np.ndarray, near: State | None = None, felt: np.ndarray | None = None) -> State:
         """The steady densities that this border produces. They are NaN if Newton's method finds none."""
         felt = self.coupling.mix(border, self.mixed) if felt is None else felt
-        equations = self.equations
-        state = State(self, border, felt, np.zeros((1, *self.mesh.nodes.shape, len(equations.densities))))
-        births = state.ageless(equations.births.values())
-        if equations.is_linear_in_densities:
-            source = state.nodal(equations.changes.values())
-            return replace(state, densities=self._march(local_rates(state), source, births))
-        densities = self._densities_of(near) if near else state.densities + births[:, None, None]
+        state = State(self, border, felt, np.zeros((1, *self.mesh.nodes.shape, len(self.is_infected))))
+        # Without infection only the healthy are solved for, and groups often share those.
+        classes = np.flatnonzero(~self.is_infected | felt[:, self.vanishing].any())
+        if self.equations.is_linear_in_densities or not len(classes):
+            return self._newton_step(state, classes)
+        births = state.ageless(self.equations.births.values())[:, None, None]
+        guess = self._densities_of(near) if near else state.densities + births
+        state = replace(state, densities=guess * np.isin(np.arange(len(self.is_infected)), classes))
         for _ in range(50):
-            state = replace(state, densities=densities)
-            rates = local_rates(state)
-            source = state.nodal(equations.changes.values()) - (rates @ densities[..., None])[..., 0]
-            densities, earlier = self._march(rates, source, births), densities
-            sizes = np.abs(densities).max(axis=(1, 2), keepdims=True)
+            state, earlier = self._newton_step(state, classes), state
+            sizes = np.abs(state.densities).max(axis=(1, 2), keepdims=True)
             sizes = sizes + 1e-6 * sizes.max(axis=-1, keepdims=True)
             # Convergence is quadratic, so after a step of 1e-8 only rounding is left.
-            if not (np.abs(densities - earlier) > 1e-8 * sizes).any():
-                return replace(state, densities=densities)
-        return replace(state, densities=densities * np.nan)
+            if not (np.abs(state.densities - earlier.densities) > 1e-8 * sizes).any():
+                return state
+        return replace(state, densities=state.densities * np.nan)
 
-    def _march(self, rates: np.ndarray, source: np.ndarray, births: np.ndarray) -> np.ndarray:
-        # Weighting the infected makes their own rows the pivots, so that the rounding of the healthy stays out.
-        weights = np.where(self.is_infected, 64.0, 1.0)
-        return (
-            march(self.mesh, rates * (weights[:, None] / weights), 0.0, source * weights, births * weights)
-            / weights
+    def _newton_step(self, state: State, classes: np.ndarray) -> State:
+        """One march through the ages, with these classes linearised at the state."""
+        if not len(classes):
+            return state
+        rates = local_rates(state, classes.tolist())
+        source = state.nodal([self.equations.at_each_age[k] for k in classes])
+        if not self.equations.is_linear_in_densities:
+            source = source - (rates @ state.densities[..., classes, None])[..., 0]
+        births = state.ageless([self.equations.without_age[k] for k in classes])
+        # Weights make the infected their own pivots, which keeps the rounding of the healthy out of them.
+        weights = np.where(self.is_infected[classes], 64.0, 1.0)
+        solved = march(
+            self.mesh, rates * (weights[:, None] / weights), 0.0, source * weights, births * weights
         )
+        densities = np.zeros((*solved.shape[:-1], len(self.is_infected)))
+        densities[..., classes] = solved / weights
+        return replace(state, densities=densities)
 
     def adopt(self, other: State) -> State:
         """The state that the fields of another discretisation produce here. Nothing is communicated."""
@@ -215,26 +188,6 @@ class Discretised:
             weights = dict.fromkeys(self.equations.routes, self._strength)
         return Linearisation(self, self.mesh, self.border, slopes_at(state, block, weights))
 
-    def sizes(self, border: np.ndarray) -> np.ndarray:
-        """What a change in each unknown is measured against: itself, or a thousandth of its field's largest."""
-        largest = self._largest_in_field(border)
-        return np.maximum(np.abs(border), np.where(largest > 0, 1e-3 * largest, 1))
-
-    def awake(self, border: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """The unknowns that may move. A strain that is absent must stay exactly so, and not grow from rounding."""
-        present, fed = self._largest_in_field(border), self._largest_in_field(residual)
-        return ~self.vanishing | (present > 0) | ~(fed <= 1e-14 * present[self.vanishing].max(initial=0))
-
-    def surviving(self, border: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-        """All but a strain that has all but died out since `earlier`, while another has not."""
-        now, before = self._largest_in_field(border), self._largest_in_field(earlier)
-        kept = np.divide(now, before, out=np.full_like(now, np.nan), where=self.vanishing & (before > 0))
-        return ~(kept < 1e-11 * np.nanmax(kept, initial=0))
-
-    def _largest_in_field(self, border: np.ndarray) -> np.ndarray:
-        largest = np.maximum.reduceat(np.abs(border).max(axis=0), [part.start for part in self.border.parts])
-        return self.coupling.team.max(largest)[self.border.field_of_unknown]
-
     def infected_by_group(self, state: State) -> np.ndarray:
         equations = self.equations
         aged = self.mesh.integrate(state.densities[..., self.is_infected].sum(axis=-1) * self.weight)
@@ -281,13 +234,6 @@ class Discretised:
                 border[:, self.unknowns_of([name])] -= np.where(slope < 0, change / slope, 0)[:, None]
         return self.state(border, free)
 
-    def lowest_share(self, state: State) -> float:
-        """The most negative value of any density or scalar, as a share of its largest. It is 0 for none."""
-        densities = np.moveaxis(state.densities, -1, 0).reshape(state.densities.shape[-1], -1)
-        classes = [*densities, *state.border[:, self.is_scalar].T]
-        low, high = self.coupling.team.max(np.array([(-x.min(), np.abs(x).max()) for x in classes]).T)
-        return -float((low / np.maximum(high, 1e-9 * high.max() + 1e-300)).max(initial=0))
-
     def shapes(self, state: State) -> Shapes:
         densities, integrands = np.moveaxis(state.densities, -1, 0), np.moveaxis(state.integrands, -1, 0)
         infected = densities[self.is_infected] * self.weight
@@ -296,15 +242,7 @@ class Discretised:
             for f, mesh in enumerate(self.border.meshes)
             if mesh is self.mesh
         ]
-        rates = np.einsum("gekk->gek", local_rates(state)[:, :, 0])
+        rates = np.einsum("gekk->gek", local_rates(state, range(len(densities)))[:, :, 0])
         return Shapes(
             [densities, integrands, infected, *fields], [integrands, infected], np.abs(rates).max(axis=0)
         )
-
-
-def _stacked(values: list[np.ndarray]) -> np.ndarray:
-    """Along a new last axis. The values differ in shape only by having one row or one for each group."""
-    stacked = np.empty((*max(value.shape for value in values), len(values)))
-    for index, value in enumerate(values):
-        stacked[..., index] = value
-    return stacked

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from spectra.operators.discretised import State
 from spectra.operators.pencil import Pencil
+from spectra.operators.state import State
 
 _RELAXATION = 1e-9  # as a share of the fastest time scale
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from spectra.inputs.evaluation import Evaluator
-from spectra.operators.discretised import State
 from spectra.operators.linearisation import abscissa
 from spectra.operators.slopes import Block, members
+from spectra.operators.state import State
 
 
 def essential_bound(state: State, block: Block = "all") -> float | None:

@@ -1,4 +1,6 @@
-"""The unknowns of one integral: one if it is separable, one a band for a table, else an interpolation basis."""
+"""The unknowns of one integral: one if it is separable, one a band for a table, else an
+interpolation basis.
+"""
 
 from dataclasses import dataclass
 

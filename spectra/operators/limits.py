@@ -11,6 +11,7 @@ from spectra.operators.problem import Problem
 
 MOST_UNKNOWNS = 2_000_000  # in one group
 MOST_BORDER = 6_000  # in one group
+_FEWEST_NODES_FOR_ROOTS = 180
 
 
 class TooLarge(ModelError):
@@ -34,7 +35,8 @@ def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) 
     )
     each = 24 * mesh.size * (classes + fields) ** 2 + 48 * mesh.size * classes * border // mesh.order
     if whole_analysis:
-        each += unknowns * (150 * mesh.order + 60 * classes)
+        # Measured: the factors, the Krylov basis, and at least the mesh that a search for roots will need.
+        each += max(unknowns, _FEWEST_NODES_FOR_ROOTS * classes) * (220 * mesh.order + 60 * classes + 1000)
     groups = -(-coupling.total // coupling.team.size)
     neighbours = 1 if coupling.mixing is None else coupling.mixing.nnz / coupling.total
     needed = each * (1 if alike else groups) + groups * border * 400
@@ -44,7 +46,8 @@ def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) 
     room = min(coupling.team.gather(_memory() / _ranks_here()))
     if needed > room:
         raise TooLarge(
-            f"this job needs about {needed / 2**30:,.1f} GB on each rank, and there are {room / 2**30:,.1f} GB. "
+            f"this job needs about {needed / 2**30:,.1f} GB on each rank, and there "
+            f"are {room / 2**30:,.1f} GB. "
             "Use ranks on more machines, fewer groups or bands, a larger --tol, or `spectra r0` for R0 alone."
         )
 

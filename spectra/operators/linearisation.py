@@ -1,4 +1,6 @@
-"""The equations linearised at a state, and V_lambda, which is what is left when the densities are eliminated."""
+"""The equations linearised at a state, and V_lambda, which is what is left when the densities are
+eliminated.
+"""
 
 from __future__ import annotations
 

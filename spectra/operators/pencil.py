@@ -127,7 +127,10 @@ class Pencil:
 
     @contextmanager
     def inverse(self, shift: complex) -> Iterator[LinearMap]:
-        """Solve with shift * mass - matrix. Each rank factorises its own groups; only the border is shared."""
+        """Solve with shift * mass - matrix.
+
+        Each rank factorises its own groups; only the border is shared.
+        """
         shifted = sparse.diags(shift * self.split(self.mass)[0], format="csr") - self.within
         # The transpose is block upper triangular, so pivots stay inside their element and nothing fills in.
         with self._coupling.team.together():

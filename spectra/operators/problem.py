@@ -127,7 +127,9 @@ class Problem:
         return self._since[end]
 
     def improved(self, mesh: Mesh, shapes: Shapes, fit: float) -> Mesh:
-        """A mesh on which the shapes' highest modes are nearer to `fit`, or the same one if they are below it."""
+        """A mesh on which the shapes' highest modes are nearer to `fit`, or the same one if they
+        are below it.
+        """
         team = self.coupling.team
         rough = team.max(np.max([roughness(mesh, x) for x in shapes.profiles], axis=0)) > fit
         better = mesh

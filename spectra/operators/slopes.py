@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from spectra.models.equations import Equations
 
 if TYPE_CHECKING:
-    from spectra.operators.discretised import State
+    from spectra.operators.state import State
 
 # "observed" leaves out the densities that no integral depends on, since they add no roots.
 # At a disease-free state the linearisation is block triangular in "infected" and "uninfected".
@@ -74,20 +74,24 @@ def slopes_at(state: State, block: Block, weights: Mapping[str | None, float] | 
     count, kept = len(equations.densities), members(equations, block)
     aged, ageless = entries_at(state, weights, kept)
     u, z = [i for i in kept if i < count], range(count, count + len(equations.fields))
-    nodal = [_dense(aged, rows, columns, nodes) for rows in (u, z) for columns in (u, z)]
-    lumped = [_dense(ageless, rows, z, ()) for rows in (u, z)]
-    transitions = {}
-    for (i, j), slope in equations.jacobians_by_route[None][1].items():
-        if i == j:
-            transitions[0, j] = -state.system.at_birth(slope, state.at_birth)
+    transitions = equations.jacobians_by_route[None][1].items()
+    losses = {(0, j): -state.system.at_birth(x, state.at_birth) for (i, j), x in transitions if i == j}
     return Slopes(
-        block, u, np.array([i in kept for i in z]), *nodal, *lumped, _dense(transitions, [0], z, ())[:, 0]
+        block,
+        densities=u,
+        fields=np.array([i in kept for i in z]),
+        rates=_dense(aged, u, u, nodes),
+        inlet=_dense(aged, u, z, nodes),
+        outlet=_dense(aged, z, u, nodes),
+        direct=_dense(aged, z, z, nodes),
+        birth=_dense(ageless, u, z, ()),
+        lumped=_dense(ageless, z, z, ()),
+        losses=_dense(losses, [0], z, ())[:, 0],
     )
 
 
-def local_rates(state: State) -> np.ndarray:
-    everyone = range(len(state.system.equations.densities))
-    return _dense(entries_at(state, None, everyone)[0], everyone, everyone, state.system.mesh.nodes.shape)
+def local_rates(state: State, classes: Sequence[int]) -> np.ndarray:
+    return _dense(entries_at(state, None, classes)[0], classes, classes, state.system.mesh.nodes.shape)
 
 
 def members(equations: Equations, block: Block) -> list[int]:

@@ -127,7 +127,8 @@ def _completeness(result: Summary) -> list[str]:
     elif result.endemic_search:
         low, high = result.endemic_search
         said.append(
-            f"Other endemic states were searched for (at {low:.2g} to {high:,.0f} times the transmission), not ruled out."
+            f"Other endemic states were searched for (at {low:.2g} to {high:,.0f} "
+            "times the transmission), not ruled out."
         )
     return said
 
@@ -142,7 +143,10 @@ def _closed_forms(result: Summary) -> Table:
 
 def _theorem(theorem: Theorem) -> str:
     if theorem.contradicted:
-        return f"{theorem.id} is CONTRADICTED by the computed spectrum, although its hypotheses hold. It says: {theorem.says}"
+        return (
+            f"{theorem.id} is CONTRADICTED by the computed spectrum, although its "
+            f"hypotheses hold. It says: {theorem.says}"
+        )
     if theorem.applies:
         return f"{theorem.id} applies: {theorem.says}"
     failed = next(x.says for x in theorem.hypotheses if not x.holds)

@@ -44,7 +44,8 @@ def analysis_document(result: Summary) -> dict[str, Any]:
         closed_forms=[picked(x, "name quantity value computed difference") for x in result.closed_forms],
         **picked(
             result,
-            "endemic_search infectious_period life_expectancy group_shares readings notes shortfalls tol solver",
+            "endemic_search infectious_period life_expectancy group_shares readings "
+            "notes shortfalls tol solver",
         ),
     )
 
@@ -52,5 +53,6 @@ def analysis_document(result: Summary) -> dict[str, Any]:
 def _equilibrium(state: Equilibrium) -> dict[str, Any]:
     return picked(
         state,
-        "kind infected stability unstable_roots roots complete_right_of essential_bound scalars infected_shares",
+        "kind infected stability unstable_roots roots complete_right_of "
+        "essential_bound scalars infected_shares",
     )

@@ -11,8 +11,9 @@ from spectra.analysis.refinement import Trial, converge
 from spectra.analysis.root_mesh import linearised
 from spectra.errors import ConvergenceError
 from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
 from spectra.operators.problem import Shapes
+from spectra.operators.state import State
 from spectra.studies.branches import Sample, span, track
 from spectra.studies.family import Varied
 
@@ -73,7 +74,7 @@ def hopf_between(family: Varied, first: Sample, second: Sample, tolerance: float
         place, state, root = earlier or rough
         like, tried = family.at(system, place, same_border=False), []
         step = width * (1e-4 if earlier else 0.1) * (1 if unstable is first else -1)
-        slope = np.nan
+        slope = complex(np.nan)
         for _ in range(30):
             steady = settle_on(family.at(like, place), state)
             state = steady.state

@@ -11,8 +11,8 @@ from spectra.analysis.multipliers import multipliers
 from spectra.analysis.root_mesh import linearised
 from spectra.analysis.root_search import locate
 from spectra.operators.classes import Classes
-from spectra.operators.discretised import State
 from spectra.operators.pencil import Pencil
+from spectra.operators.state import State
 from spectra.progress import doing
 from spectra.studies.family import SPAN, Varied
 
@@ -71,7 +71,10 @@ def passes_through(arc: Arc, place: float, state: State) -> bool:
 
 @dataclass(frozen=True)
 class Sample:
-    """A point of a branch, at `distance` along `arc`. `roots` are the rightmost, as exponents also for a map."""
+    """A point of a branch, at `distance` along `arc`.
+
+    `roots` are the rightmost, as exponents also for a map.
+    """
 
     arc: Arc
     distance: float
@@ -102,7 +105,9 @@ def sample(arc: Arc, distance: float, near: np.ndarray) -> Sample:
 
 
 def samples_along(arcs: list[Arc]) -> list[Sample]:
-    """The ends of the arcs, and more points wherever the stability changes or a root turns back near the axis."""
+    """The ends of the arcs, and more points wherever the stability changes or a root turns back
+    near the axis.
+    """
     samples = [sample(arcs[0], 0.0, np.empty(0))]
     for arc in arcs:
         doing(f"the stability along a branch, at point {len(samples)} of {len(arcs)}")

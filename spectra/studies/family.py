@@ -8,7 +8,8 @@ import numpy as np
 from spectra.errors import ModelError
 from spectra.inputs.values import is_number
 from spectra.models.model import Model
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
+from spectra.operators.state import State
 
 SPAN = 6.0  # the whole range, in the units of a continuation step
 _LOGARITHMIC_FROM = 30.0

@@ -19,10 +19,11 @@ from spectra.analysis.session import Session
 from spectra.errors import ModelError
 from spectra.models.model import Model
 from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
 from spectra.operators.linearisation import Linearisation
 from spectra.operators.pencil import Pencil
 from spectra.operators.slopes import Block
+from spectra.operators.state import State
 from spectra.parallel import Team
 from spectra.solvers.selection import choose
 from spectra.studies.starts import StateName, is_disease_free, pick_endemic
@@ -95,7 +96,10 @@ class Operators:
         return self._matrix(lambda: _next_generation(self._outbreak))
 
     def characteristic(self, value: complex, state: StateName = "disease-free") -> Matrix:
-        """V at lambda = `value`, which is a root if V has the eigenvalue 1. For a map, `value` is the multiplier."""
+        """V at lambda = `value`, which is a root if V has the eigenvalue 1.
+
+        For a map, `value` is the multiplier.
+        """
         if not isinstance(value, Complex) or not np.isfinite(value) or (self._model._discrete and not value):
             raise ModelError(f"lambda must be a finite number, and a multiplier cannot be 0: {value!r}.")
         shift = complex(np.log(complex(value)) if self._model._discrete else value)
@@ -108,7 +112,8 @@ class Operators:
 
     def generator(self, state: StateName = "disease-free") -> Generator:
         """A + C with its mass matrix. For a map, the projection matrix with the identity."""
-        steady, parts = self._state(state), []
+        steady = self._state(state)
+        parts: list[sparse.csr_matrix] = []
 
         def rows() -> sparse.csr_matrix:
             parts.extend(_generator(steady()))

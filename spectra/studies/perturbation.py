@@ -18,8 +18,9 @@ from spectra.analysis.root_mesh import linearised
 from spectra.models.model import Model
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
 from spectra.operators.pencil import Pencil
+from spectra.operators.state import State
 from spectra.studies.branches import track
 
 
@@ -66,7 +67,7 @@ def of_reproduction(mode: Mode, routes: Collection[str]) -> Singular:
 
     def operator(state: State, log_r: complex) -> Characteristic:
         return state.system.linearise(
-            state, "infected", dict.fromkeys(routes, np.exp(-log_r.real))
+            state, "infected", dict.fromkeys(routes, float(np.exp(-log_r.real)))
         ).characteristic(0.0)
 
     def solve(state: State) -> complex:

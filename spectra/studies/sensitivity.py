@@ -19,7 +19,8 @@ from spectra.inputs.calculus import marked
 from spectra.inputs.expression import add
 from spectra.models.model import Model
 from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
+from spectra.operators.state import State
 from spectra.progress import doing
 from spectra.studies.contact_cells import CellElasticities, cell_elasticities
 from spectra.studies.perturbation import Singular, of_growth, of_reproduction, of_root
@@ -89,7 +90,8 @@ def find_sensitivities(outbreak: Outbreak, solver: SolverUsed) -> Sensitivities:
                 slope, error, kinked = _differentiate(quantity, centres[key], neighbours)
             except (ConvergenceError, ValueError):
                 notes.append(
-                    f"{key} has no derivative by {name}: the model or its state does not survive a small change."
+                    f"{key} has no derivative by {name}: the model or its state does not "
+                    "survive a small change."
                 )
                 continue
             notes += [f"{key} has a kink in {name}: the mean of its two slopes is given."] * kinked
@@ -151,7 +153,9 @@ def _quantities(outbreak: Outbreak, routes: list[str], endemic: Endemic | None) 
 def _neighbours(
     model: Model, name: str, quantities: dict[str, _Quantity], centres: Mapping[str, tuple[complex, complex]]
 ) -> dict[float, Model]:
-    """Two models near this one, by the change in the parameter: on both sides, unless it is 0 or at a limit."""
+    """Two models near this one, by the change in the parameter: on both sides, unless it is 0 or at
+    a limit.
+    """
     value = model.parameters[name]
 
     def changed(step: float) -> Model | None:

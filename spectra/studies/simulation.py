@@ -18,8 +18,9 @@ from spectra.inputs.expression import Expr
 from spectra.models.model import Model
 from spectra.operators.classes import Classes
 from spectra.operators.coupling import FEW_GROUPS
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
 from spectra.operators.dynamics import Dynamics
+from spectra.operators.state import State
 from spectra.progress import doing
 from spectra.studies.starts import Start, StateName, is_disease_free, pick_endemic
 
@@ -150,15 +151,11 @@ def _integrate(
     rows = [_totals(model, dynamics.state(vector))]
     step, now, steps = 1e-6 * min(times[-1], system.lifetime), 0.0, 0
     while len(rows) < len(times):
-        # Between epidemics the infected fall by hundreds of orders of magnitude, and that trough sets when the
-        # next one comes. So each class is measured against its present size, which is renewed as it changes.
+        # Between epidemics the infected may fall by hundreds of orders of magnitude, and that trough sets
+        # when the next one comes. So each class is measured against its present size.
         units = _units(vector, dynamics.kinds)
         solver = _radau(dynamics, units, now, vector, times[-1], tolerance, step)
-        while (
-            len(rows) < len(times)
-            and 1e-2 < (ratio := _units(vector, dynamics.kinds) / units).min()
-            and ratio.max() < 1e4
-        ):
+        while len(rows) < len(times) and _still_fit(units, _units(vector, dynamics.kinds)):
             solver.step()
             steps += 1
             now, step, vector = solver.t, solver.step_size, solver.y * units
@@ -202,6 +199,10 @@ def _units(vector: np.ndarray, kinds: np.ndarray) -> np.ndarray:
     # A class that starts empty is measured against the smallest that is not.
     smallest = largest[largest > 0].min(initial=1.0)
     return np.maximum(np.where(largest > 0, largest, smallest), 1e-280)[kinds]
+
+
+def _still_fit(units: np.ndarray, sizes: np.ndarray) -> bool:
+    return bool(((sizes > 1e-2 * units) & (sizes < 1e4 * units)).all())
 
 
 def _totals(model: Model, state: State) -> dict[str, float]:

@@ -15,7 +15,8 @@ from spectra.inputs.coefficient import Coefficient
 from spectra.inputs.expression import Expr
 from spectra.inputs.suggestions import require_known
 from spectra.models.model import Model
-from spectra.operators.discretised import Discretised, State
+from spectra.operators.discretised import Discretised
+from spectra.operators.state import State
 
 StateName = str | Equilibrium
 _NAMES = "'disease-free', 'endemic' (the one with the most infected), or 'endemic:1' for the first"

@@ -145,7 +145,10 @@ def _blocks(points: int, along: int) -> list[list[int]]:
 def _block(
     model: Model, points: list[dict[str, float]], block: list[int], session: Session
 ) -> Iterator[tuple[int, Row]]:
-    """Both ends get the full search for endemic states. If it is simple at both, the state is carried between."""
+    """Both ends get the full search for endemic states.
+
+    If it is simple at both, the state is carried between.
+    """
     ends = {}
     for index in dict.fromkeys([block[0], block[-1]]):
         row, ends[index] = _point(model, points[index], session, None, carry=False)

@@ -150,7 +150,9 @@ class _Study:
         return found
 
     def follow_branches(self, critical: list[float]) -> None:
-        """From each place where R0 = 1, and then from any state at a few other places that those branches miss."""
+        """From each place where R0 = 1, and then from any state at a few other places that those
+        branches miss.
+        """
         waiting = list(critical)
         while waiting:
             place = waiting.pop(0)
