@@ -13,13 +13,11 @@ import io
 import math
 import os
 import re
-import shutil
 import subprocess
 import sys
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from decimal import Decimal
-from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
@@ -29,7 +27,6 @@ import spectra
 
 ROOT = Path(__file__).parents[1]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in ROOT.glob("docs/*.md"))]
-HAS_MPI = shutil.which("mpiexec") and all(map(find_spec, ["mpi4py", "petsc4py", "slepc4py"]))
 
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 FILE_NAME = re.compile(r"# ([\w-]+\.(?:toml|csv|py))\b")
@@ -142,7 +139,6 @@ def test_the_examples_of(page, blocks):
 
 
 @pytest.mark.mpi
-@pytest.mark.skipif(not HAS_MPI, reason="needs mpiexec, mpi4py and slepc4py")
 @pytest.mark.parametrize("page", [page for page in PAGES if any(x.needs_mpi for x in blocks_of(page))])
 def test_the_mpi_examples_of(page, blocks, monkeypatch):
     for name in ("ALLOW_RUN_AS_ROOT", "ALLOW_RUN_AS_ROOT_CONFIRM", "MCA_rmaps_base_oversubscribe"):
