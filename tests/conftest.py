@@ -1,0 +1,73 @@
+"""The solver under test, the rule for a missing SLEPc or MPI, and the command in process."""
+
+import json
+import os
+import shutil
+from dataclasses import dataclass
+from importlib.util import find_spec
+
+import pytest
+
+pytest.register_assert_rewrite("support")
+SOLVER = os.environ.get("SPECTRA_TEST_SOLVER", "scipy")
+
+
+def require(*modules, program=None):
+    """Skip where one is missing. The SLEPc stages of CI must not pass by skipping, so there it fails."""
+    missing = [name for name in modules if getattr(find_spec(name), "origin", None) is None]
+    missing += [program] if program and not shutil.which(program) else []
+    if missing:
+        strict = os.environ.get("CI") == "true" and SOLVER == "slepc"
+        (pytest.fail if strict else pytest.skip)(f"not installed: {', '.join(missing)}")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("mpi"):
+        require("petsc4py", "slepc4py", "mpi4py", program="mpiexec")
+
+
+@pytest.fixture(scope="session")
+def solver():
+    if SOLVER == "slepc":
+        require("petsc4py", "slepc4py")
+    return SOLVER
+
+
+@pytest.fixture
+def petsc():
+    require("petsc4py", "slepc4py")
+    from spectra.solvers.petsc import PETSc
+
+    return PETSc
+
+
+@dataclass(frozen=True)
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+@pytest.fixture
+def command(capsys, solver):
+    """`spectra VERB ...` in this process, so that an uncaught exception fails the test."""
+    from spectra.cli import main
+
+    def run(verb, *arguments):
+        options = [] if verb == "example" else ["--solver", solver]
+        return Outcome(main([verb, *map(str, arguments), *options]), *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def model_file(tmp_path):
+    def write(content, name="model.toml"):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write
