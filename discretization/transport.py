@@ -22,9 +22,7 @@ def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, source
     """
     order, m = rates.shape[-3], rates.shape[-1]
     reference, size = element(order), order * m
-    batch = max(
-        rates.shape[:-3], sources.shape[:-3]
-    )  # they differ at most in the first axis, if it is shared
+    batch = np.broadcast_shapes(rates.shape[:-3], sources.shape[:-3])
     weights = np.broadcast_to(widths, batch).reshape(-1, 1, 1, 1) * reference.weights[:, None, None]
     rates, sources = (
         np.broadcast_to(x, batch + x.shape[-3:]).reshape(len(weights), *x.shape[-3:])

@@ -22,6 +22,7 @@ def naming(place: object) -> Iterator[None]:
     try:
         yield
     except ModelError as error:
-        if place:
+        # A parameter's own message already has the key to mend, whichever equation used it.
+        if place and not (isinstance(place, str) and str(error).startswith("parameters.")):
             error.args = (f"{place}: {error}",)
         raise

@@ -85,7 +85,8 @@ def correct(family: Family, base: Point, length: float, tolerance: float) -> Poi
         step = step + shift * along
         border, parameter = border + step, parameter + shift
         size = max(team.largest(step / sizes), abs(shift))
-        if size < tolerance:
+        # Next to R0 = 1 even a tiny shift changes the tangent, which was taken before it.
+        if size < tolerance and (np.isfinite(earlier) or abs(shift) * team.largest(along / sizes) < 0.3):
             if not family.admits(parameter):
                 return None
             unit = np.sign(across) / max(team.largest(along / sizes_of(like, border)), 1)

@@ -45,8 +45,8 @@ def scan(linearisation: Linearisation, line: float, height: float, *, thorough: 
         parts = np.array_split(heights, -(-len(heights) // batch))
         return np.concatenate([determinant(blocks(part)) for part in parts])
 
-    # The longest delay in V is the length of the mesh, and no swing can hide between points this close.
-    swings = height * linearisation.mesh.end / (2 * np.pi) * 1.1
+    # No delay in V is longer than the ages that carry waves, and no swing can hide between points this close.
+    swings = height * linearisation.mesh.widths[linearisation.follows(height)].sum() / (2 * np.pi) * 1.1
     points = np.linspace(0, height, 9 + int(swings if thorough else swings / 8))
     most = (
         40 * len(points) + 60 * system.coupling.total

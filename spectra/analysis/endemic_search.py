@@ -72,7 +72,7 @@ def endemic_states(free: State, r0: float, *, has_threshold: bool = True) -> Sea
         tracer.run(has_threshold)
     if tracer.nearest_fold < 1e-9:
         tracer.doubts.append("The model lies on a fold, so the number of endemic states is uncertain.")
-    if r0 > 1 + _NEAR and has_threshold and not tracer.states:
+    if r0 > 1 + 1e-11 and has_threshold and not tracer.states:
         tracer.doubts.append("R0 > 1, but no endemic state was reached.")
     simple = not (tracer.folded or tracer.reducible or tracer.doubts) and len(tracer.states) == (
         r0 > 1 or not has_threshold

@@ -123,7 +123,11 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
 
     overflows = linearisation.shift_amplified_by(_MOST_AMPLIFICATION)
     lowest = max(linearisation.lowest_shift, overflows)
-    start = earlier.crossing if earlier and earlier.crossing else UnitRadius(0.0, -system.lifetime, 0.0)
+    start = earlier.crossing if earlier else None
+    if start is None:
+        step = 0.1 / system.lifetime
+        slope = np.log(certain(step).radius / max(certain(0.0).radius, 1e-300)) / step
+        start = UnitRadius(0.0, float(slope) if -np.inf < slope < 0 else -system.lifetime, 0.0)
     crossing = unit_radius(certain, start.at, start.slope, lowest, close)
     mode = radius.mode(crossing)
     if crossing is not None:

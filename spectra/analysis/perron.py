@@ -63,7 +63,7 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
         # An earlier eigenvector alone could lie in a part of a reducible matrix that has since been
         # overtaken.
         guess = ones if start is None or steps else np.abs(start / units) + 1e-3 * team.largest(start / units)
-        if right := _krylov(operator, units, guess):
+        if right := _krylov(operator, units, guess / team.largest(guess)):
             found = _by_ratios(operator, right[1] * units, image != 0, 1e-12) or _by_condition(
                 operator, units, *right
             )

@@ -60,7 +60,12 @@ def converge(
     try:
         for _ in range(_MOST_COMPARISONS):
             trial = adapt(solve, trial, fit)
-            fine = solve(trial.system.finer(), trial.found)
+            try:
+                fine = solve(trial.system.finer(), trial.found)
+            except TooLarge:
+                if best is not None:
+                    raise
+                trial, fine = solve(trial.system.with_order(trial.system.order - 2), trial.found), trial
             change = np.abs(fine.values - trial.values)
             errors = max(2, _SAFETY * trial.system.order) * change + fine.noise
             reached = bool((errors <= tolerance * np.maximum(np.abs(fine.values), fine.floor)).all())
@@ -77,7 +82,10 @@ def converge(
 
 def adapt(solve: Callable[[Discretised, T | None], Trial[T]], trial: Trial[T], fit: float) -> Trial[T]:
     for _ in range(_MOST_ROUNDS):
-        better = trial.system.improved(trial.shapes(), fit)
+        try:
+            better = trial.system.improved(trial.shapes(), fit)
+        except TooLarge:  # the comparison that follows says what this costs in accuracy
+            break
         if better is trial.system:
             break
         trial = solve(better, trial.found)

@@ -5,16 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
+from discretization.mesh import Mesh
 from spectra.analysis.counting import height_needed
+from spectra.operators.coupling import MANY_GROUPS
 from spectra.operators.essential import essential_bound
 from spectra.operators.limits import TooLarge, require_room
-from spectra.operators.linearisation import Linearisation
+from spectra.operators.linearisation import RADIANS_PER_NODE, Linearisation
 from spectra.operators.pencil import Pencil
 from spectra.operators.slopes import Block
 from spectra.operators.state import State
 
-_RADIANS_PER_NODE = 0.75
 _FEWEST_ELEMENTS = 10
+_SMOOTH_RADIANS, _DIED_OUT = 40.0, -25.0
 _MOST_ELEMENTS, _MOST_WITH_TWO_AGES, _MOST_WITH_FULL_KERNEL = 6000, 160, 220
 _MOST_AMPLIFICATION = 24.0  # rounding times exp of this still leaves five digits
 
@@ -40,6 +42,7 @@ class RootMesh:
     block: Block
     linearisation: Linearisation
     height: float
+    steady: Mesh  # what the state needs by itself
 
     @cached_property
     def pencil(self) -> Pencil:
@@ -54,10 +57,10 @@ def fit_for_line(
     With a `guess` at the height, the height is not checked, and the mesh is good for eigenvalues alone.
     """
     height = current.height if current else guess or 0.0
-    state = current.state if current else state
+    state, steady = (current.state, current.steady) if current else (state, state.system.mesh)
     longest = 4 * state.system.lifetime
     try:
-        for _ in range(12):
+        for _ in range(30):
             system, linearisation = state.system, linearised(state, block)
             mesh, reach = system.mesh, _reach(linearisation, line)
             if reach is None:
@@ -66,7 +69,12 @@ def fit_for_line(
                 state = system.on(system.problem.longer(mesh, 1.5)).adopt(state)
                 continue
             height = max(height, _least_height(state, mesh.edges[reach]))
-            parts = mesh.widths * height / (_RADIANS_PER_NODE * mesh.order) * (np.arange(len(mesh)) < reach)
+            parts = mesh.widths * height / (RADIANS_PER_NODE * mesh.order) * (np.arange(len(mesh)) < reach)
+            parts *= _carries_waves(linearisation, line, height, steady)
+            # Waves may die out within a long element, so that is cut by stages.
+            parts = np.where(
+                (parts > 16) & ((linearisation.growth - line) * mesh.widths < 2 * _DIED_OUT), 8, parts
+            )
             parts = np.maximum(parts - 1e-9, mesh.widths * (linearisation.growth - line) / (0.3 * mesh.order))
             if np.ceil(parts).clip(1).sum() > _most_elements(state):
                 return None
@@ -80,7 +88,7 @@ def fit_for_line(
                 if current and same and len(current.linearisation.mesh) >= reach:
                     return current
                 require_room(system.problem, mesh, whole_analysis=True)
-                return RootMesh(state, block, linearisation, height)
+                return RootMesh(state, block, linearisation, height, steady)
             # Above this mesh's height the samples are rough, so the height is raised by stages.
             height = min(1.2 * needed, 8 * height)
     except TooLarge:
@@ -88,9 +96,27 @@ def fit_for_line(
     return None
 
 
+def _carries_waves(linearisation: Linearisation, line: float, height: float, steady: Mesh) -> np.ndarray:
+    """The elements in which a mode oscillates with age.
+
+    Waves start at birth, at breaks and at sharp features, and die out with the classes. Past them a mode
+    varies only as fast as the steady state does, whatever its frequency.
+    """
+    system, mesh = linearisation.system, linearisation.mesh
+    if system.lines or system.coupling.total > MANY_GROUPS or not linearisation.slopes.densities:
+        return np.ones(len(mesh), bool)
+    sharp = steady.widths * height < _SMOOTH_RADIANS
+    starts = sharp[np.searchsorted(steady.edges[1:-1], mesh.nodes[:, 0])] | np.isin(
+        mesh.edges[:-1], np.r_[0, system.problem.breaks]
+    )
+    exponents = linearisation.exponents(line)
+    launched = np.where(starts, np.minimum(exponents[:-1], exponents[1:]), np.inf)
+    return np.maximum(exponents[:-1], exponents[1:]) - np.minimum.accumulate(launched) > _DIED_OUT
+
+
 def _least_height(state: State, end: float) -> float:
     """Enough for a few elements, and for the resonance of evenly spaced bands."""
-    breaks, per_element = state.system.problem.breaks, _RADIANS_PER_NODE * state.system.order
+    breaks, per_element = state.system.problem.breaks, RADIANS_PER_NODE * state.system.order
     elements = float(_FEWEST_ELEMENTS)
     if (breaks < end).sum() >= 3:
         spacing = np.median(np.diff(np.r_[0, breaks[breaks < end]]))

@@ -79,7 +79,16 @@ def _require_no_infection(state: State) -> None:
                 raise ModelError(
                     f"{_key(state, i, aged)}: it grows with {_name(state, j)} even when nobody is infected. "
                     "Write infection through the classes in `infected`, and list all of those."
+                    + _unlisted(state, j)
                 )
+
+
+def _unlisted(state: State, column: int) -> str:
+    """The classes outside `infected` that an integral reads."""
+    equations = state.system.equations
+    read = (equations.at_each_age[column].unknowns & set(equations.densities)) - equations.infected
+    is_integral = column >= len(equations.densities)
+    return f" Is {' or '.join(sorted(read))} missing there?" if read and is_integral else ""
 
 
 def _require_signs(state: State) -> None:

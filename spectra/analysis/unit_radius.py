@@ -43,10 +43,10 @@ def unit_radius(
             return None
         there = max(here + step, lowest) if low < here + step < high else (low + high) / 2
         later, noise = excess(there)
-        if abs(later - value) > 1e-10 + 10 * noise:
+        if abs(later - value) > 1e-11 + 10 * noise:
             secant = (later - value) / (there - here)
             slope = secant if secant < 0 else slope / 4
-        elif abs(later) > 1e-9 + 10 * noise:
+        elif abs(later) > max(abs(value) / 2, 1e-11 + 10 * noise):
             slope /= 4
         here, value, earlier = there, later, abs(value)
     raise ConvergenceError("the spectral radius does not settle on 1.")

@@ -36,7 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(warnings.catch_warnings())
             warnings.simplefilter("once", ModelWarning)
             warnings.showwarning = lambda message, *_: say("warning", message)  # type: ignore[assignment]
-            text, settled = run(parser().parse_args(argv), world)
+            text, settled = run(
+                parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"]), world
+            )
             print(text, flush=True)
     except ModelError as error:
         say("error", error)

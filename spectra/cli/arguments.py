@@ -13,6 +13,8 @@ _EXITS = "Exit 0: done. Exit 2: bad input. Exit 3: the tolerance was not reached
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message == "argument --at: expected one argument":
+            message += ". Join a negative number to the flag, as in --at=-0.1+2j"
         raise ModelError(f"{message}. See `{self.prog} --help`.")
 
 
@@ -56,7 +58,7 @@ def parser() -> argparse.ArgumentParser:
     analyse.add_argument(
         "--right-of", type=float, metavar="X", help="list every root with a real part above X"
     )
-    command("r0", "R0, the growth rate and the threshold alone", plots=False)
+    command("r0", "R0, the growth rate and the threshold alone")
 
     threshold = command("threshold", "the values of a parameter at which a verdict changes")
     threshold.add_argument("--vary", required=True, action="append", type=_range, metavar="NAME=LO:HI")

@@ -101,7 +101,9 @@ def _syntax(text: str) -> ast.expr:
             return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, MemoryError, RecursionError) as error:
         cause = error.msg.split(". ")[0] if isinstance(error, SyntaxError) else "it is nested too deeply"
-        raise ModelError(f"cannot read {_quote(text)}: {cause}. {_GRAMMAR}") from None
+        joined = re.search(r"\b(and|or)\b", text)
+        mend = "Write 5 < a < 20 for `and`, and max(a < 5, a > 20) for `or`." if joined else _GRAMMAR
+        raise ModelError(f"cannot read {_quote(text)}: {cause}. {mend}") from None
 
 
 def _quote(text: str) -> str:

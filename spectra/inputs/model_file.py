@@ -27,6 +27,10 @@ def read_document(path: Path) -> dict[str, Any]:
 def _hint(text: str, cause: str) -> str:
     if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
         return ' Replace curly quotes with straight ones (").'
+    if "\u00a0" in text:
+        return " The file has a no-break space. Type an ordinary one."
+    if "```" in text:
+        return " Remove the lines with ```."
     if "\\" in text and any(word in cause.lower() for word in ("escape", "hex value", "backslash")):
         return " Write paths with / or in single quotes."
     if "Invalid value" in cause or "Expected newline" in cause:

@@ -59,12 +59,8 @@ class Parameters:
         if name not in self._trees:
             self._open.append(name)
             try:
-                self._trees[name] = self.read(name, self.definitions[name])
-            except ModelError as error:
-                # The innermost parameter is to blame, not those that use it.
-                if not str(error).startswith("parameters."):
-                    error.args = (f"parameters.{name}: {error}",)
-                raise
+                with naming(f"parameters.{name}"):
+                    self._trees[name] = self.read(name, self.definitions[name])
             finally:
                 self._open.pop()
         return self._trees[name]
@@ -82,6 +78,7 @@ class Parameters:
             if name == "pi" or (name == "max_age" and math.isfinite(self.max_age)):
                 return number(math.pi if name == "pi" else self.max_age)
             mend = nearest(name, [*local, *self.definitions]) or " Add it under [parameters]."
+            mend = " Rates may vary with the age a, but not with time." if name in ("t", "time") else mend
             raise ModelError(f"'{name}' is not defined.{mend}")
 
         return parse(text, look_up, self.max_age)
@@ -119,6 +116,9 @@ class Parameters:
         if isinstance(value, np.ndarray):
             return values.equal_bands(value, self.max_age, self._second_age)
         if hasattr(value, "to_numpy"):
+            shape = np.shape(value)
+            if len(shape) == 2 and shape[1] > 2 and shape[1] - shape[0] in (0, 1):
+                raise ModelError("say what this square data frame is, as in {'contact_matrix': frame}.")
             return self._read_table(name, {"rates": value})
         if callable(value):
             return values.python_function(name, value, self.max_age, self._second_age)
@@ -142,7 +142,12 @@ class Parameters:
         people = self._people if has_people and GROUP not in self["population"].free else None
         table = tables.read_table(spec, self._folder, self.max_age, people)
         self.readings[name] = "; ".join(filter(None, [self.readings.get(name), table.reading]))
-        for warning in table.warnings:
+        doubts, last = list(table.warnings), table.breaks[-2]
+        if "band_width" in spec and 0 < last < self.max_age / 2 < math.inf:
+            doubts.append(
+                f"with this band_width the last band runs from {last:g} to {self.max_age:g}. Check it."
+            )
+        for warning in doubts:
             warnings.warn(f"{name}: {warning}", ModelWarning, stacklevel=2)
         return values.step_function(table.breaks, table.values)
 

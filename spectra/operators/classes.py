@@ -69,7 +69,8 @@ class Classes(Discretised):
         return np.array([bool(fields)])
 
     def carriers(self) -> list[frozenset[str]]:
-        return [frozenset({"force"})]
+        """Without crowding there is one state at most, and no branch worth following."""
+        return [frozenset({"force"})] if self.crowding.any() else []
 
     def state(self, border: np.ndarray, near: State | None = None, felt: np.ndarray | None = None) -> State:
         force, recursion = border[0, 0], self.recursion

@@ -24,6 +24,8 @@ from spectra.operators.slopes import Slopes, conserved_classes, without_total
 if TYPE_CHECKING:
     from spectra.operators.discretised import Discretised
 
+RADIANS_PER_NODE = 0.75
+
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
@@ -50,10 +52,13 @@ class Linearisation:
     def along(self, line: float, height: float) -> Callable[[np.ndarray], np.ndarray]:
         """The scaled blocks of V at line + i w, for arrays of w up to a height that the mesh resolves."""
         lines = self.system.lines
+        long = np.flatnonzero(~self.follows(height))  # no series fits these, and they are few
         fitted = along_line(lines.maps if lines else self._maps, line, height)
 
         def blocks(frequencies: np.ndarray) -> np.ndarray:
             maps, shifts = fitted(frequencies), line + 1j * frequencies
+            if len(long) and not lines:
+                maps[:, :, :, long] = self._maps_of(long, shifts)
             if lines:
                 maps = np.stack([self._maps(s, lines.gains(x)) for s, x in zip(shifts, maps, strict=True)])
             scale, found = self.system.scale / self._divisor(shifts), self._blocks(maps, line)
@@ -68,10 +73,18 @@ class Linearisation:
     def _maps(self, shift: complex, gains: np.ndarray | None = None) -> np.ndarray:
         inlet, outlet, direct = self._ports if gains is None else self._ports_for(self.mesh.weights * gains)
         maps = element_maps(self.mesh.widths, self.slopes.rates, shift, inlet, outlet)
-        if direct is not None:
-            m = len(self.slopes.densities)
-            maps = maps + np.pad(direct, ((0, 0), (0, 0), (m, 0), (m, 0)))
-        return np.ascontiguousarray(maps.transpose(2, 3, 1, 0))
+        return np.ascontiguousarray(
+            _with_direct(maps, direct, len(self.slopes.densities)).transpose(2, 3, 1, 0)
+        )
+
+    def _maps_of(self, elements: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """Those of some elements, at many shifts."""
+        inlet, outlet, direct = (x if x is None else x[:, elements] for x in self._ports)
+        rates, m = self.slopes.rates[:, elements], len(self.slopes.densities)
+        assert inlet is not None and outlet is not None
+        shifted = rates - shifts.reshape(-1, 1, 1, 1, 1, 1) * np.eye(m)
+        maps = element_maps(self.mesh.widths[elements], shifted, 0.0, inlet, outlet)
+        return _with_direct(maps, direct, m).transpose(0, 3, 4, 2, 1)
 
     @cached_property
     def _ports(self) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
@@ -153,6 +166,13 @@ class Linearisation:
         many = self.system.coupling.total > FEW_GROUPS
         return border.mean(axis=0, keepdims=True) if many and self.is_shared else border
 
+    @cached_property
+    def _is_read(self) -> np.ndarray:
+        """The fields that act on anything. The others do not matter to a root, however they grow with age."""
+        slopes = self.slopes
+        readers = (slopes.inlet, slopes.direct, slopes.birth, slopes.lumped)
+        return np.any([x.any(axis=tuple(range(x.ndim - 1))) for x in readers], axis=0)
+
     def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
         felt = self.pooled(self.system.coupling.mix(border, self.system.mixed))
         densities, fields, gains = self.response(felt, shift), self.border.fields(felt), self._gains(shift)
@@ -161,7 +181,7 @@ class Linearisation:
             -1,
             0,
         )
-        integrands = integrands if gains is None else integrands * gains
+        integrands = (integrands if gains is None else integrands * gains)[self._is_read]
         nodal = [fields[..., f] for f, mesh in enumerate(self.border.meshes) if mesh is self.mesh]
         rates = np.abs(np.einsum("gekk->gek", self.slopes.rates[:, :, 0]) - shift.real).max(axis=0)
         return Shapes([np.moveaxis(densities, -1, 0), integrands, *nodal], [integrands], rates)
@@ -177,11 +197,18 @@ class Linearisation:
         """Left of it a mode grows too fast within an element for this mesh to follow."""
         return float((self.growth - 0.4 * self.mesh.order / self.mesh.widths).max())
 
+    def exponents(self, shift: float) -> np.ndarray:
+        """The logarithm of how much a mode has grown from birth to each edge."""
+        return np.r_[0, np.cumsum(((self.growth - shift) * self.mesh.widths).clip(-1e3))]
+
     def amplification(self, shift: float) -> float:
         """The logarithm of the most that a mode can grow from one age to a later one."""
-        steps = (self.growth - shift).clip(-1e3 / self.mesh.widths) * self.mesh.widths
-        exponent = np.r_[0, np.cumsum(steps)]
-        return float((exponent - np.minimum.accumulate(exponent)).max())
+        exponents = self.exponents(shift)
+        return float((exponents - np.minimum.accumulate(exponents)).max())
+
+    def follows(self, height: float) -> np.ndarray:
+        """The elements that are short enough for oscillations up to this frequency."""
+        return self.mesh.widths * height <= 1.001 * RADIANS_PER_NODE * self.mesh.order
 
     def shift_amplified_by(self, exponent: float) -> float:
         """The shift at which the amplification reaches this, or -inf if there is no density to grow."""
@@ -206,6 +233,10 @@ class Linearisation:
             if not classes or any(other != classes for other in others):
                 return replace(self, slopes=slopes)
             slopes = without_total(slopes, classes)
+
+
+def _with_direct(maps: np.ndarray, direct: np.ndarray | None, classes: int) -> np.ndarray:
+    return maps if direct is None else maps + np.pad(direct, ((0, 0), (0, 0), (classes, 0), (classes, 0)))
 
 
 def abscissa(matrices: np.ndarray) -> np.ndarray:

@@ -34,7 +34,8 @@ def paragraphs(result: Summary) -> list[Paragraph]:
 
 
 def ran_on(solver: SolverUsed, tol: float) -> str:
-    ranks = f" on {solver.working_ranks} of {solver.ranks} ranks" if solver.ranks > 1 else ""
+    some = f"{solver.working_ranks} of " if solver.working_ranks < solver.ranks else ""
+    ranks = f" on {some}{solver.ranks} ranks" if solver.ranks > 1 else ""
     return f"Solved with {'SLEPc' if solver.name == 'slepc' else 'SciPy'}{ranks}, to a tolerance of {tol:g}."
 
 
@@ -135,7 +136,7 @@ def _completeness(result: Summary) -> list[str]:
 
 def _closed_forms(result: Summary) -> Table:
     rows = [
-        (x.name, numbers.plain(x.value), "" if x.difference is None else f"{x.difference:.0e}")
+        (x.name, numbers.plain(x.value), "" if x.difference is None else numbers.bound(x.difference))
         for x in result.closed_forms
     ]
     return Table(rows, ("closed form", "value", "computed differs by"))

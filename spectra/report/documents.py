@@ -45,7 +45,7 @@ def analysis_document(result: Summary) -> dict[str, Any]:
         **picked(
             result,
             "endemic_search infectious_period life_expectancy group_shares readings "
-            "notes shortfalls tol solver",
+            "notes shortfalls settled tol solver",
         ),
     )
 

@@ -7,6 +7,7 @@ from scipy.io import mmwrite
 from spectra.errors import ModelError
 from spectra.files import replacing
 from spectra.parallel import Team
+from spectra.solvers.selection import choose
 from spectra.studies.matrices import Matrix
 
 FORMATS = {"mtx": ".mtx", "petsc": ".dat"}
@@ -32,9 +33,12 @@ def write_matrices(matrices: dict[str, Matrix], folder: Path, kind: str, world: 
 
 def _write_petsc(matrix: Matrix, path: Path) -> None:
     """In the scalars and index size of the installed build, which is the only kind that can read it back."""
-    from spectra.solvers.selection import choose
-
-    choose("slepc")
+    try:
+        choose("slepc")
+    except ModelError as error:
+        raise ModelError(
+            "PETSc's format needs petsc4py. Use --format mtx, or see `spectra doctor`."
+        ) from error
     from spectra.solvers.petsc import COMPLEX_BUILD, PETSc
 
     if matrix._rows.dtype.kind == "c" and not COMPLEX_BUILD:

@@ -10,7 +10,8 @@ import numpy as np
 import slepc4py
 from scipy import sparse
 
-slepc4py.init(sys.argv[:1])  # our flags are not PETSc's; PETSC_OPTIONS still is read
+# Our flags are not PETSc's, but PETSC_OPTIONS still is read. Signals, such as a closed pipe, stay Python's.
+slepc4py.init([*sys.argv[:1], "-no_signal_handler"])
 
 from petsc4py import PETSc  # noqa: E402
 from slepc4py import SLEPc  # noqa: E402

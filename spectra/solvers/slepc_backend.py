@@ -4,6 +4,7 @@ Every PETSc object is destroyed by hand, in the same order on all ranks. Left to
 one rank may free it alone, and wait for ever for the others.
 """
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -178,6 +179,6 @@ def _owning() -> Iterator[Callable[[Any], Any]]:
             yield own
         except PETSc.Error as error:
             cause = " ".join(str(error).splitlines()[-1].split())
-            if PETSc.Options().getAll():
+            if os.environ.get("PETSC_OPTIONS"):
                 raise ModelError(f"PETSc stopped: {cause}. Check PETSC_OPTIONS.") from error
             raise ConvergenceError(f"PETSc stopped: {cause}. Try --solver scipy.") from error

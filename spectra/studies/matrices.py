@@ -20,7 +20,7 @@ from spectra.errors import ModelError
 from spectra.models.model import Model
 from spectra.operators.classes import Classes
 from spectra.operators.discretised import Discretised
-from spectra.operators.linearisation import Linearisation
+from spectra.operators.linearisation import RADIANS_PER_NODE, Linearisation
 from spectra.operators.pencil import Pencil
 from spectra.operators.slopes import Block
 from spectra.operators.state import State
@@ -172,7 +172,11 @@ def _characteristic(state: State, shift: complex) -> sparse.csr_matrix:
         mesh, growth = system.mesh, system.linearise(state, block).growth
         if system.linearise(state, block).amplification(shift.real) > 600:
             raise ModelError(f"V overflows at lambda = {shift:g}, which is too far left.")
-        parts = mesh.widths * np.maximum(abs(shift.imag) / 0.75, (growth - shift.real) / 0.3) / mesh.order
+        parts = (
+            mesh.widths
+            * np.maximum(abs(shift.imag) / RADIANS_PER_NODE, (growth - shift.real) / 0.3)
+            / mesh.order
+        )
         if parts.sum() > 1e5:
             raise ModelError(f"lambda = {shift:g} oscillates too fast for any mesh.")
         state = system.on(mesh.divided(parts)).adopt(state)

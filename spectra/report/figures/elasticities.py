@@ -17,7 +17,7 @@ def draw_bars(result: Sensitivities, ax: Axes | None, of: str) -> Axes:
     known = {name: x.real for name, x in result.elasticities.get(of, {}).items() if x is not None}
     if not known:
         return explained(ax, f"There is no elasticity of {_NAMES[of]} to any numeric parameter.")
-    names = sorted(known, key=lambda name: -abs(known[name]))[:_MOST_BARS]
+    names = sorted(known, key=lambda name: -round(abs(known[name]), 7))[:_MOST_BARS]
     if len(names) < len(known):
         ax.set_ylabel(f"the {len(names)} of {len(known)} parameters that matter most")
     values = [known[name] for name in names]

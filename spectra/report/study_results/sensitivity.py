@@ -31,7 +31,7 @@ class SensitivityResult(Sensitivities, Reported):
         }
         rest = (
             "contact_elasticities generation_time mean_age_at_infection endemic_mean_age_at_infection "
-            "notes shortfalls tol solver"
+            "notes shortfalls settled tol solver"
         )
         by_age = _by_band(self.elasticity_by_age)
         return document(
@@ -65,7 +65,7 @@ class SensitivityResult(Sensitivities, Reported):
 
     def _paragraphs(self) -> list[Paragraph]:
         of_r0 = self.elasticities.get("r0", {})
-        names = sorted(self.parameters, key=lambda name: -abs(of_r0.get(name) or 0))
+        names = sorted(self.parameters, key=lambda name: -round(abs(of_r0.get(name) or 0), 7))
         lead = "The elasticities say by how many per cent a quantity changes for 1% more of a parameter."
         if names and of_r0.get(names[0]):
             lead = f"R0 is most sensitive to {names[0]}: 1% more changes it by {of_r0[names[0]]:+.3g}%."

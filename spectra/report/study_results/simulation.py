@@ -26,7 +26,7 @@ class SimulationResult(Trajectory, Reported):
     """The number infected through time, with its error, and the totals of the classes."""
 
     def to_dict(self) -> dict[str, Any]:
-        return document(self.model, **picked(self, "time infected error totals tol solver"))
+        return document(self.model, **picked(self, "time infected error totals settled tol solver"))
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         table = np.column_stack([self.time, self.infected, self.error, *self.totals.values()])

@@ -21,7 +21,7 @@ class SweepResult(Grid, Reported):
     """One row for each point of a grid. `pandas.DataFrame(result.rows)` makes a data frame of them."""
 
     def to_dict(self) -> dict[str, Any]:
-        return document(self.model, **picked(self, "axes rows resumed tol solver"))
+        return document(self.model, **picked(self, "axes rows resumed settled tol solver"))
 
     def plot(self) -> Figure:
         """The stability at each point, beside R0."""

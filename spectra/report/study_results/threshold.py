@@ -34,7 +34,7 @@ class ThresholdResult(Crossings, Reported):
             **picked(self, "parameter range"),
             crossings=crossings,
             r0_curve=curve,
-            **picked(self, "branches shortfalls tol solver"),
+            **picked(self, "branches shortfalls settled tol solver"),
         )
 
     def plot(self) -> Figure:
