@@ -73,7 +73,10 @@ def endemic_states(free: State, r0: float, *, has_threshold: bool = True) -> Sea
     if tracer.nearest_fold < 1e-9:
         tracer.doubts.append("The model lies on a fold, so the number of endemic states is uncertain.")
     if r0 > 1 + 1e-11 and has_threshold and not tracer.states:
-        tracer.doubts.append("R0 > 1, but no endemic state was reached.")
+        tracer.doubts.append(
+            "R0 > 1, but no endemic state was reached. "
+            "Infection may grow without bound, or a class turn negative."
+        )
     simple = not (tracer.folded or tracer.reducible or tracer.doubts) and len(tracer.states) == (
         r0 > 1 or not has_threshold
     )

@@ -1,12 +1,9 @@
 """The nonlinear model in time: the witness for a verdict that uses no eigenvalue."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.integrate import Radau
-from scipy.sparse.linalg import splu
 
 from spectra.analysis.equilibria import find_endemics
 from spectra.analysis.outbreak import Outbreak
@@ -21,13 +18,12 @@ from spectra.operators.coupling import FEW_GROUPS
 from spectra.operators.discretised import Discretised
 from spectra.operators.dynamics import Dynamics
 from spectra.operators.state import State
-from spectra.progress import doing
 from spectra.studies.starts import Start, StateName, is_disease_free, pick_endemic
+from spectra.studies.stepping import march_in_time
 
 _ORDERS = (4, 6, 8, 11)
 _FEWEST_ELEMENTS = 16
 _MOST_UNKNOWNS = 60_000  # past this no finer mesh is tried
-_MOST_STEPS = 1_000_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -148,61 +144,11 @@ def _integrate(
     state, infections = start.on(system)
     dynamics = Dynamics(state)
     vector = dynamics.vector(state, infections)
-    rows = [_totals(model, dynamics.state(vector))]
-    step, now, steps = 1e-6 * min(times[-1], system.lifetime), 0.0, 0
-    while len(rows) < len(times):
-        # Between epidemics the infected may fall by hundreds of orders of magnitude, and that trough sets
-        # when the next one comes. So each class is measured against its present size.
-        units = _units(vector, dynamics.kinds)
-        solver = _radau(dynamics, units, now, vector, times[-1], tolerance, step)
-        while len(rows) < len(times) and _still_fit(units, _units(vector, dynamics.kinds)):
-            solver.step()
-            steps += 1
-            now, step, vector = solver.t, solver.step_size, solver.y * units
-            if solver.status == "failed" or steps > _MOST_STEPS or not np.abs(vector).max() < 1e200:
-                raise ConvergenceError(
-                    f"the simulation cannot go past time {now:.6g}: it overflows, or is too rough."
-                )
-            doing(f"the simulation with {len(vector):,} unknowns, at time {now:.4g}")
-            due = times[len(rows) : np.searchsorted(times, now, side="right")]
-            rows += [_totals(model, dynamics.state(solver.dense_output()(time) * units)) for time in due]
+    steady = dynamics.vector(*replace(start, seed=0.0, given={}).on(system))
+    rows = [
+        _totals(model, dynamics.state(x)) for x in march_in_time(dynamics, vector, steady, times, tolerance)
+    ]
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}, len(vector)
-
-
-def _radau(
-    dynamics: Dynamics,
-    units: np.ndarray,
-    now: float,
-    vector: np.ndarray,
-    end: float,
-    tolerance: float,
-    step: float,
-) -> Radau:
-    def rate(_: float, scaled: np.ndarray) -> np.ndarray:
-        return dynamics.rate(scaled * units) / units
-
-    def jacobian(_: float, scaled: np.ndarray) -> sparse.csc_matrix:
-        return (sparse.diags(1 / units) @ dynamics.jacobian(scaled * units) @ sparse.diags(units)).tocsc()
-
-    first = min(step, end - now)
-    solver = Radau(
-        rate, now, vector / units, end, rtol=tolerance, atol=0.03 * tolerance, jac=jacobian, first_step=first
-    )
-    # The unknowns are in order of age, with the border last. SciPy's own ordering and pivoting would fill in.
-    solver.lu = lambda matrix: splu(matrix, "NATURAL", diag_pivot_thresh=0.0)
-    return solver
-
-
-def _units(vector: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    largest = np.zeros(kinds.max() + 1)
-    np.maximum.at(largest, kinds, np.abs(vector))
-    # A class that starts empty is measured against the smallest that is not.
-    smallest = largest[largest > 0].min(initial=1.0)
-    return np.maximum(np.where(largest > 0, largest, smallest), 1e-280)[kinds]
-
-
-def _still_fit(units: np.ndarray, sizes: np.ndarray) -> bool:
-    return bool(((sizes > 1e-2 * units) & (sizes < 1e4 * units)).all())
 
 
 def _totals(model: Model, state: State) -> dict[str, float]:
