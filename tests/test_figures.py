@@ -275,8 +275,9 @@ def test_each_point_of_a_map_lies_in_its_own_region():
         point = row["infectivity_factor"], row["import_factor"]
         expected = {None: "failed", 0: "no endemic state", 1: "one endemic state, stable"}
         inside = [area.get_label() for area in ax.patches if area.get_path().contains_point(point)]
-        assert inside == [expected[row["endemic_states"]]]
-    assert len(ax.patches) == 3 and ax.get_xscale() == "log"
+        # At 30 times the infectivity every fixed point has a negative class, although R0 > 1.
+        assert inside == ["not settled" if point == (30, 0) else expected[row["endemic_states"]]]
+    assert len(ax.patches) == 4 and ax.get_xscale() == "log"
     drawn = cells(result.plot_column(of="infected"))[2].filled(np.nan)
     assert np.array_equal(drawn, result.column("infected")[np.argsort(x)].T, equal_nan=True)
 

@@ -13,6 +13,7 @@ from spectra.analysis.counting import Scan, scan
 from spectra.analysis.known_roots import PER_SHIFT, KnownRoots
 from spectra.analysis.root_mesh import fit_for_line, leftmost_line
 from spectra.operators.coupling import MANY_GROUPS
+from spectra.operators.pencil import Pencil
 from spectra.operators.slopes import Block
 from spectra.operators.state import State
 from spectra.progress import doing
@@ -33,6 +34,7 @@ class Located:
     roots: np.ndarray
     line: float | None
     counted_unstable: int | None = None
+    pencil: Pencil | None = None  # that of the state, if it is small enough to be worth keeping
 
 
 def locate(
@@ -79,7 +81,10 @@ class _Search:
             if found is not None and not self._is_done(wanted, blocked):
                 self._explore(found)
         if self._agreed is not None:
-            return replace(self._agreed, counted_unstable=self._counted_unstable)
+            mesh = self._known.mesh
+            whole = mesh.state is self._agreed.state and mesh.linearisation.mesh is mesh.state.system.mesh
+            pencil = mesh.pencil if whole and len(self._agreed.roots) and not self._crowded else None
+            return replace(self._agreed, counted_unstable=self._counted_unstable, pencil=pencil)
         self._known.confirm(0.0)
         return Located(self._known.mesh.state, self._known.right_of(0.0)[:1], None, self._counted_unstable)
 

@@ -75,8 +75,11 @@ def refine_roots(located: Located, block: Block, resettle: Resettle, tolerance: 
         system: Discretised, earlier: tuple[State, list[Eigenpair]] | None
     ) -> Trial[tuple[State, list[Eigenpair]]]:
         steady = resettle(system, earlier[0]) if earlier else Steady(located.state, system.rounding)
-        linearisation = linearised(steady.state, block)
-        pencil, starts = Pencil(linearisation), [pair.value for pair in earlier[1]] if earlier else guesses
+        pencil = (None if earlier else located.pencil) or Pencil(linearised(steady.state, block))
+        linearisation, starts = (
+            pencil.linearisation,
+            [pair.value for pair in earlier[1]] if earlier else guesses,
+        )
         pairs = [polish(pencil, start, abs(start) + unit) for start in starts]
         values = np.array([pair.value for pair in pairs])
         noise = np.array([pair.noise + 5 * steady.noise * abs(pair.value) for pair in pairs])

@@ -116,7 +116,7 @@ class Parameters:
         if isinstance(value, np.ndarray):
             return values.equal_bands(value, self.max_age, self._second_age)
         if hasattr(value, "to_numpy"):
-            shape = getattr(value, "shape", ())
+            shape: tuple[int, ...] = getattr(value, "shape", ())
             if len(shape) == 2 and shape[1] > 2 and shape[1] - shape[0] in (0, 1):
                 raise ModelError("say what this square data frame is, as in {'contact_matrix': frame}.")
             return self._read_table(name, {"rates": value})
