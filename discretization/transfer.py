@@ -69,15 +69,16 @@ class Linker:
         arrivals[slots[:-1], :, each[1:]] = maps[:, :-1, :m, m:].transpose(1, 3, 0, 2)
         if inflow.any():
             arrivals.reshape(size, *batch, len(slots), m)[..., 0, :] = inflow.transpose(2, 0, 1)[:, None]
-        entering = sweep(maps[..., :m, :m], arrivals).transpose(1, 2, 3, 0)
-        added = np.zeros((len(maps), *slots.shape, size), maps.dtype)
-        for k in range(m):
-            added += maps[:, :, m:, k, None] * entering[:, :, None, k]
-        added[:, each, :, slots] += maps[..., m:, m:].transpose(1, 3, 0, 2)
-        if self._gather is not None:
-            stacked = added.reshape(len(maps), -1, size).swapaxes(0, 1).reshape(slots.size, -1)
-            added = (self._gather @ stacked).reshape(size, len(maps), size).swapaxes(0, 1)
-        return added.reshape(*batch, size, size)
+        entering = sweep(maps[..., :m, :m], arrivals)
+        # (inputs, chains, runs, q): what each run of elements adds to its outputs
+        reads = np.ascontiguousarray(np.moveaxis(maps[..., m:, :m], -1, 0))
+        added = entering[..., :1] * reads[0] if m else np.zeros((size, len(maps), *slots.shape), maps.dtype)
+        for k in range(1, m):
+            added += entering[..., k, None] * reads[k]
+        added[slots, :, each] += maps[..., m:, m:].transpose(1, 3, 0, 2)
+        outputs = added.reshape(size * len(maps), -1)
+        outputs = outputs if self._gather is None else (self._gather @ outputs.T).T
+        return outputs.reshape(size, *batch, size).transpose(1, 2, 3, 0)
 
 
 def along_line(

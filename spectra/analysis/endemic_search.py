@@ -176,7 +176,10 @@ class _Tracer:
 
     def _try(self, guess: State) -> None:
         """If Newton's method leads to a new state, follow its branch both ways."""
-        steady = settle(guess, most=25, last_step=self._last_step)
+        steady = settle(guess, most=25, last_step=0.1)
+        if steady is None or any(same_state(steady.state, known, 10 * self.fit) for known in self.states):
+            return
+        steady = settle(steady.state, most=15, last_step=self._last_step)
         for _ in range(30):
             if steady is None or not total_infected(steady.state) > 0:
                 return

@@ -98,7 +98,8 @@ class _Search:
             complex(axis + 1e-3 * self._unit), 1 if self._crowded else 5, from_afar=self._crowded
         )
         nearer = (0.6 if self._crowded else 0.8) * self._known.rightmost
-        if -np.inf < nearer < 0 and self._fit(nearer):
+        # A quick scan only gives leads, so a mesh that is fine already need not be checked for it.
+        if -np.inf < nearer < 0 and (len(self._known.mesh.linearisation.mesh) > 100 or self._fit(nearer)):
             line = nearer
         elif not self._fit(axis):
             return
