@@ -39,7 +39,9 @@ def scan(linearisation: Linearisation, line: float, height: float, *, thorough: 
     blocks, determinant = linearisation.along(line, height), Determinant(system.coupling, system.mixed)
     groups = -(-system.coupling.total // team.size)
     ports = len(linearisation.slopes.densities) + linearisation.border.slots.shape[1]
-    batch = team.size * max(1, _BATCH // (groups * max(2 * size**2, elements * ports**2) * team.size))
+    each = groups * max(2 * size**2, elements * ports**2)
+    # A few points at a time even when they are large, or the ranks would wait for each other at every one.
+    batch = team.size * int(np.clip(_BATCH // each, min(6, 1 + 10 * _BATCH // each), None))
 
     def on_line(heights: np.ndarray) -> np.ndarray:
         parts = np.array_split(heights, -(-len(heights) // batch))
