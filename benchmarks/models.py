@@ -19,7 +19,6 @@ BY_CONTACTS = "365 * per_contact * contacts(a, b) / population(b)"
 # From matrix exponentials on each band.
 UK_MEASLES_ROOT = complex(-0.186228795862, 0.149156215578)
 MEASLES_R0 = 14.9942971279
-PREM_R0 = 6.03075574516
 
 MEASLES = {"max_age": 80, "mortality": 0.0125, "population_size": 1e6, "recovery": 52, "transmission": 7.8e-4}
 

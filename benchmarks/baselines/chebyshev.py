@@ -7,12 +7,6 @@ from scipy import fft, linalg
 
 Function = Callable[..., np.ndarray | float]
 
-# The smallest n from which on R0 is within 1e-8.
-POINTS_MEASLES = 159  # sir-measles
-POINTS_GAUSSIAN = 30  # sir-assortative with the smooth kernel 14 exp(-((a - b) / 10)^2)
-POINTS_INFECTION_AGE = 29  # sis-infection-age
-POINTS_PEAKED = 37  # sis-infection-age-peaked
-
 
 def sir_r0(max_age: float, transmission: Function, population: Function, recovery: Function, n: int) -> float:
     """The spectral radius of (infection) (d/da + recovery)^-1, with `transmission(a, b)`."""

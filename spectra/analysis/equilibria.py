@@ -10,7 +10,7 @@ from spectra.analysis.endemic import refine, same_state
 from spectra.analysis.endemic_search import Search, endemic_states
 from spectra.analysis.multipliers import multipliers
 from spectra.analysis.newton import Steady
-from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.outbreak import Outbreak, estimate_of
 from spectra.analysis.profiles import by_group, eigenfunctions_of, profiles_of, scalars_of
 from spectra.analysis.refinement import Converged
 from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Root, Stability
@@ -36,7 +36,7 @@ class Endemic:
 
     @property
     def infected(self) -> Estimate:
-        return Estimate(float(self.steady.values[0]), float(self.steady.errors[0]))
+        return estimate_of(self.steady)
 
     @property
     def state(self) -> State:

@@ -138,7 +138,7 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
         )
     if lowest > overflows:  # the root may lie further left than this mesh can follow
         further = max(lowest - abs(lowest - linearisation.growth.max()) - 1 / system.lifetime, overflows)
-        if (better := system.admitting(further, linearisation.growth)) is not system:
+        if (better := system.on(system.mesh.divided(linearisation.parts_for_growth(further)))) is not system:
             return growth_trial(disease_free(better, state), earlier, close)
     return Trial(system, np.zeros(1), np.zeros(1), lambda: system.shapes(state), mode)
 

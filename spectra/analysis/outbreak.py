@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from spectra.analysis import verdicts
 from spectra.analysis.disease_free import disease_free
@@ -23,7 +24,7 @@ from spectra.progress import doing
 _SELF_SUSTAINING = 1 - 1e-7
 
 
-def estimate_of(done: Converged[Mode]) -> Estimate:
+def estimate_of(done: Converged[Any]) -> Estimate:
     return Estimate(float(done.values[0]), float(done.errors[0]))
 
 
@@ -44,6 +45,11 @@ class Outbreak:
     @property
     def routes(self) -> list[str]:
         return [DEFAULT_ROUTE] if self.model._discrete else self.system.equations.routes
+
+    @property
+    def headline_routes(self) -> list[str]:
+        """Those that count as new infections in what the model's paper calls R0."""
+        return [self.model._r0_route] if self.model._r0_route else self.routes
 
     @cached_property
     def free(self) -> State:

@@ -75,7 +75,7 @@ def fit_for_line(
             parts = np.where(
                 (parts > 16) & ((linearisation.growth - line) * mesh.widths < 2 * _DIED_OUT), 8, parts
             )
-            parts = np.maximum(parts - 1e-9, mesh.widths * (linearisation.growth - line) / (0.3 * mesh.order))
+            parts = np.maximum(parts - 1e-9, linearisation.parts_for_growth(line))
             if np.ceil(parts).clip(1).sum() > _most_elements(state):
                 return None
             if (parts > 1).any():

@@ -24,7 +24,6 @@ class Model:
     """An immutable model. Its keyword arguments are those of `[parameters]` in a model file."""
 
     kind: ClassVar[str]
-    _title: ClassVar[str]
     _keys: ClassVar[dict[str, str]] = {}  # each rate of the family, and the ages that it may vary with
     _sections: ClassVar[tuple[str, ...]] = ()  # what a file may hold besides max_age and [parameters]
     _default_max_age: ClassVar[float | None] = None

@@ -27,7 +27,6 @@ class SIR(Model):
     """
 
     kind = "sir"
-    _title = "SIR (Inaba 1989)"
     _keys = {
         "mortality": "a",
         "population_size": "",

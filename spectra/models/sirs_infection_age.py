@@ -22,7 +22,6 @@ class SIRSInfectionAge(Model):
     """
 
     kind = "sirs-infection-age"
-    _title = "SIRS with infection age (Chen, Yang and Zhang 2014)"
     _keys = {"recruitment": "", "mortality": "", "immunity_loss": "", "transmission": "a", "recovery": "a"}
     _default_max_age = math.inf
 

@@ -24,7 +24,6 @@ class SISDiscrete(Model):
     """
 
     kind = "sis-discrete"
-    _title = "SIS in discrete age and time (Zhou and Ma 2009)"
     _keys = {
         "death": "a",
         "fertility": "a",

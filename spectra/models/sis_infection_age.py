@@ -26,7 +26,6 @@ class SISInfectionAge(Model):
     """
 
     kind = "sis-infection-age"
-    _title = "SIS with age and infection age (Zhou, Song and Ma 2001)"
     _keys = {
         "mortality": "a",
         "population_size": "",

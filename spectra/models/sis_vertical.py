@@ -26,7 +26,6 @@ class SISVertical(Model):
     """
 
     kind = "sis-vertical"
-    _title = "SIS with vertical transmission (El-Doma 2007)"
     _keys = {
         "mortality": "a",
         "population_size": "",

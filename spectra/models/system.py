@@ -19,7 +19,6 @@ class System(Model):
     """
 
     kind = "system"
-    _title = "Your own equations"
     _sections = ("infected", "integrals", "densities", "scalars", "groups")
 
     def __init__(

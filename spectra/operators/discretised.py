@@ -93,12 +93,6 @@ class Discretised:
         changed._strength = factor if (chosen & self.is_scalar).any() else None
         return changed
 
-    def admitting(self, shift: float, growth: np.ndarray) -> Discretised:
-        """Elements short enough for exp((growth - shift) a), where that grows."""
-        return self.on(
-            self.mesh.divided(self.mesh.widths * (growth - shift).clip(0) / (0.3 * self.mesh.order))
-        )
-
     def for_model(self, model: Model, *, same_border: bool = True) -> Discretised:
         """The same mesh for the model at other parameters."""
         problem = Problem(model._equations, self.coupling, self.problem if same_border else None)

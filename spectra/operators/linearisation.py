@@ -206,6 +206,10 @@ class Linearisation:
         exponents = self.exponents(shift)
         return float((exponents - np.minimum.accumulate(exponents)).max())
 
+    def parts_for_growth(self, shift: float) -> np.ndarray:
+        """Into how many parts each element must be cut to follow a mode that grows with age."""
+        return self.mesh.widths * (self.growth - shift) / (0.3 * self.mesh.order)
+
     def follows(self, height: float) -> np.ndarray:
         """The elements that are short enough for oscillations up to this frequency."""
         return self.mesh.widths * height <= 1.001 * RADIANS_PER_NODE * self.mesh.order

@@ -71,8 +71,8 @@ def _radii(outbreak: Outbreak) -> Curve:
 
 
 def _by_order(outbreak: Outbreak) -> Curve:
-    model, points = outbreak.model, []
-    routes = [model._r0_route] if model._r0_route else outbreak.routes
+    points = []
+    routes = outbreak.headline_routes
     assert outbreak.headline is not None
     best = outbreak.headline.found
     for order in _ORDERS:

@@ -169,14 +169,11 @@ def _characteristic(state: State, shift: complex) -> sparse.csr_matrix:
     system = state.system
     block = _block(state)
     if not isinstance(system, Classes):
-        mesh, growth = system.mesh, system.linearise(state, block).growth
-        if system.linearise(state, block).amplification(shift.real) > 600:
+        mesh, linearisation = system.mesh, system.linearise(state, block)
+        if linearisation.amplification(shift.real) > 600:
             raise ModelError(f"V overflows at lambda = {shift:g}, which is too far left.")
-        parts = (
-            mesh.widths
-            * np.maximum(abs(shift.imag) / RADIANS_PER_NODE, (growth - shift.real) / 0.3)
-            / mesh.order
-        )
+        for_swings = mesh.widths * abs(shift.imag) / (RADIANS_PER_NODE * mesh.order)
+        parts = np.maximum(for_swings, linearisation.parts_for_growth(shift.real))
         if parts.sum() > 1e5:
             raise ModelError(f"lambda = {shift:g} oscillates too fast for any mesh.")
         state = system.on(mesh.divided(parts)).adopt(state)
@@ -185,8 +182,8 @@ def _characteristic(state: State, shift: complex) -> sparse.csr_matrix:
 
 def _next_generation(outbreak: Outbreak) -> sparse.csr_matrix:
     assert outbreak.headline is not None
-    state, model = outbreak.headline.found.state, outbreak.model
-    system, routes = state.system, [model._r0_route] if model._r0_route else outbreak.routes
+    state = outbreak.headline.found.state
+    system, routes = state.system, outbreak.headline_routes
 
     def weighted(weight: float) -> Linearisation:
         return system.linearise(state, "infected", dict.fromkeys(routes, weight))

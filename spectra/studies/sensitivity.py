@@ -75,7 +75,7 @@ class _Quantity:
 def find_sensitivities(outbreak: Outbreak, solver: SolverUsed) -> Sensitivities:
     model, endemics = outbreak.model, find_endemics(outbreak)
     endemic = endemics.states[-1] if endemics.states else None
-    routes = [model._r0_route] if model._r0_route else outbreak.routes
+    routes = outbreak.headline_routes
     quantities = _quantities(outbreak, routes, endemic)
     centres = {key: (x.fine.value_in(None), x.coarse.value_in(None)) for key, x in quantities.items()}
     slopes: dict[str, dict[str, Number | None]] = {key: {} for key in quantities}
