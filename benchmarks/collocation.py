@@ -8,7 +8,7 @@ import numpy as np
 import spectra
 from benchmarks.baselines import chebyshev
 from benchmarks.measure import require, timed
-from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.session import Session
 
 SIZES = (8, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256, 384)

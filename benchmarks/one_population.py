@@ -8,7 +8,7 @@ import spectra
 from benchmarks import models
 from benchmarks.baselines import dense_generator, upwind
 from benchmarks.measure import report, require, timed
-from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.session import Session
 
 

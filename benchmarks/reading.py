@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from spectra.inputs.mixing import read_mixing
-from spectra.inputs.tables import read_table
+from spectra.tables import read_table
+from spectra.tables.mixing import read_mixing
 
 Reader = Callable[[], object]
 

@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from spectra.analysis.results import Equilibrium, Estimate, Root
     from spectra.api import analyse, discretise, export, r0, sensitivity, simulate, sweep, threshold
     from spectra.models.catalogue import example, load
+    from spectra.models.families.sir import SIR
+    from spectra.models.families.sirs_infection_age import SIRSInfectionAge
+    from spectra.models.families.sis_discrete import SISDiscrete
+    from spectra.models.families.sis_infection_age import SISInfectionAge
+    from spectra.models.families.sis_vertical import SISVertical
     from spectra.models.model import Model
-    from spectra.models.sir import SIR
-    from spectra.models.sirs_infection_age import SIRSInfectionAge
-    from spectra.models.sis_discrete import SISDiscrete
-    from spectra.models.sis_infection_age import SISInfectionAge
-    from spectra.models.sis_vertical import SISVertical
     from spectra.models.system import System
     from spectra.report.result import Result
 

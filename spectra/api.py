@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 
 from spectra.analysis.equilibria import find_endemics
-from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.results import Equilibrium
 from spectra.analysis.session import Session
 from spectra.analysis.summary import Summary, summarise
 from spectra.errors import ModelError
-from spectra.inputs.suggestions import require_known
-from spectra.inputs.values import is_number
 from spectra.models.model import Model
-from spectra.operators.discretised import Discretised
-from spectra.operators.limits import require_room
+from spectra.models.stated.values import is_number
+from spectra.operators.ages.limits import require_room
+from spectra.operators.ages.structure import Discretised
 from spectra.report.export import FORMATS, write_matrices
 from spectra.report.result import Result
 from spectra.report.study_results import SensitivityResult, SimulationResult, SweepResult, ThresholdResult
@@ -30,6 +29,7 @@ from spectra.studies.simulation import Trajectory, run_simulation
 from spectra.studies.starts import is_disease_free, read_initial
 from spectra.studies.sweep import run_sweep
 from spectra.studies.threshold import find_crossings
+from spectra.suggestions import require_known
 
 MOST_TIMES = 1_000_000
 

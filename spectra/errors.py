@@ -8,6 +8,10 @@ class ModelError(ValueError):
     """Bad input. The message names the cause and the mend; the command exits with 2."""
 
 
+class TooLarge(ModelError):
+    """The job does not fit in memory, or passes a stated limit."""
+
+
 class ConvergenceError(RuntimeError):
     """A computation did not settle. The message says what to change; the command exits with 3."""
 

@@ -6,21 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spectra.analysis import verdicts
-from spectra.analysis.endemic import refine, same_state
-from spectra.analysis.endemic_search import Search, endemic_states
-from spectra.analysis.multipliers import multipliers
-from spectra.analysis.newton import Steady
-from spectra.analysis.outbreak import Outbreak, estimate_of
+from spectra.analysis.invasion.outbreak import Outbreak, estimate_of
 from spectra.analysis.profiles import by_group, eigenfunctions_of, profiles_of, scalars_of
 from spectra.analysis.refinement import Converged
 from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Root, Stability
 from spectra.analysis.session import TIGHTEST
-from spectra.analysis.spectrum import Spectrum, spectrum_at, uninfected_spectrum
-from spectra.errors import ConvergenceError
+from spectra.analysis.spectrum.multipliers import multipliers
+from spectra.analysis.spectrum.roots import Spectrum, spectrum_at, uninfected_spectrum
+from spectra.analysis.states.endemic import refine, same_state
+from spectra.analysis.states.endemic_search import Search, endemic_states
+from spectra.analysis.states.newton import Steady
+from spectra.errors import ConvergenceError, TooLarge
 from spectra.models.model import Model
-from spectra.operators.essential import essential_bound
-from spectra.operators.limits import TooLarge
-from spectra.operators.state import State
+from spectra.operators.ages.essential import essential_bound
+from spectra.operators.ages.state import State
 from spectra.progress import doing
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from spectra.analysis.results import AgeFunction, Named
 from spectra.models.model import Model
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
 from spectra.operators.coupling import FEW_GROUPS
-from spectra.operators.discretised import Discretised
-from spectra.operators.state import State
 
 
 def age_function(model: Model, system: Discretised, values: np.ndarray) -> AgeFunction:

@@ -6,10 +6,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from spectra.errors import ConvergenceError
-from spectra.operators.discretised import Discretised
-from spectra.operators.limits import TooLarge
-from spectra.operators.problem import Shapes
+from spectra.errors import ConvergenceError, TooLarge
+from spectra.operators.ages.problem import Shapes
+from spectra.operators.ages.structure import Discretised
 
 T = TypeVar("T")
 

@@ -12,12 +12,12 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from spectra.errors import ConvergenceError, ModelError, naming
-from spectra.inputs.values import is_number
 from spectra.models.model import Model
-from spectra.operators.classes import Classes
+from spectra.models.stated.values import is_number
+from spectra.operators.ages.problem import Problem
+from spectra.operators.ages.structure import Discretised
 from spectra.operators.coupling import Coupling
-from spectra.operators.discretised import Discretised
-from spectra.operators.problem import Problem
+from spectra.operators.steps.structure import Classes
 from spectra.parallel import Team
 from spectra.solvers.launch import team_of
 from spectra.solvers.selection import choose, open_backend

@@ -7,8 +7,8 @@ import numpy as np
 
 from spectra.analysis.cross_checks import Comparison, check_theorems, compare
 from spectra.analysis.equilibria import Endemics, disease_free_equilibrium, endemic_equilibrium
-from spectra.analysis.generation import generation
-from spectra.analysis.outbreak import Outbreak, estimate_of
+from spectra.analysis.invasion.generation import generation
+from spectra.analysis.invasion.outbreak import Outbreak, estimate_of
 from spectra.analysis.profiles import age_function, by_group, life_expectancy
 from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Threshold
 from spectra.analysis.session import SolverUsed

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from spectra.errors import ModelError
-from spectra.inputs.suggestions import nearest
+from spectra.suggestions import nearest
 
 # From the simplest to the most general.
 _NAMES = (

@@ -6,15 +6,15 @@ from pathlib import Path
 
 from spectra import examples
 from spectra.errors import ModelError, naming
-from spectra.inputs.model_file import read_document
-from spectra.inputs.suggestions import nearest, require_known
+from spectra.models.families.sir import SIR
+from spectra.models.families.sirs_infection_age import SIRSInfectionAge
+from spectra.models.families.sis_discrete import SISDiscrete
+from spectra.models.families.sis_infection_age import SISInfectionAge
+from spectra.models.families.sis_vertical import SISVertical
 from spectra.models.model import Model
-from spectra.models.sir import SIR
-from spectra.models.sirs_infection_age import SIRSInfectionAge
-from spectra.models.sis_discrete import SISDiscrete
-from spectra.models.sis_infection_age import SISInfectionAge
-from spectra.models.sis_vertical import SISVertical
+from spectra.models.stated.model_file import read_document
 from spectra.models.system import System
+from spectra.suggestions import nearest, require_known
 
 FAMILIES: dict[str, type[Model]] = {
     family.kind: family

@@ -6,15 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from spectra.errors import ModelError, naming
-from spectra.inputs.calculus import marks_are_linear, routes_in
-from spectra.inputs.expression import COMPARISONS, ONE, Expr, number, unknown
-from spectra.inputs.formula import canonical, require_usable_name
-from spectra.inputs.groups import Groups
-from spectra.inputs.parameters import Parameters
-from spectra.inputs.suggestions import nearest, require_known
-from spectra.inputs.values import is_number, numbers
+from spectra.formulas.calculus import marks_are_linear, routes_in
+from spectra.formulas.expression import COMPARISONS, ONE, Expr, number, unknown
+from spectra.formulas.parser import canonical, require_usable_name
 from spectra.models.equations import Equations, Term, density
 from spectra.models.integrals import split_integral
+from spectra.models.stated.groups import Groups
+from spectra.models.stated.parameters import Parameters
+from spectra.models.stated.values import is_number, numbers
+from spectra.suggestions import nearest, require_known
 
 MOST_NAMES = 200
 

@@ -10,8 +10,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from spectra.inputs.calculus import derivative, marked, routes_in, unmarked, with_zeros
-from spectra.inputs.expression import ONE, ZERO, Expr, age, unknown
+from spectra.formulas.calculus import derivative, marked, routes_in, unmarked, with_zeros
+from spectra.formulas.expression import ONE, ZERO, Expr, age, unknown
 
 Jacobian = dict[tuple[int, int], Expr]
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spectra.inputs.breaks import sample_ages
-from spectra.inputs.evaluation import EVERY_GROUP
-from spectra.inputs.expression import Expr, Values
-from spectra.inputs.functions import PythonFunction, Steps
+from spectra.formulas.breaks import sample_ages
+from spectra.formulas.evaluation import EVERY_GROUP
+from spectra.formulas.expression import Expr, Values
+from spectra.formulas.functions import PythonFunction, Steps
 from spectra.models.model import Model
 
 

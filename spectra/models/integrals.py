@@ -7,7 +7,7 @@ from collections import defaultdict
 from itertools import product
 
 from spectra.errors import ModelError
-from spectra.inputs.expression import (
+from spectra.formulas.expression import (
     GROUP,
     ONE,
     ZERO,

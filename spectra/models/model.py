@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from spectra.errors import ModelError, naming
-from spectra.inputs.coefficient import Coefficient
-from spectra.inputs.formula import canonical
-from spectra.inputs.groups import Groups, read_groups
-from spectra.inputs.parameters import Parameters
-from spectra.inputs.suggestions import nearest
-from spectra.inputs.values import is_number
+from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.parser import canonical
 from spectra.models.equations import Equations
 from spectra.models.recursion import Recursion
+from spectra.models.stated.groups import Groups, read_groups
+from spectra.models.stated.parameters import Parameters
+from spectra.models.stated.values import is_number
 from spectra.models.theory import ClosedForm, Findings, Theorem
+from spectra.suggestions import nearest
 
 
 class Model:

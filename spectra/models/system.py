@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from spectra.errors import ModelError, naming
-from spectra.inputs.coefficient import Coefficient
-from spectra.inputs.formula import canonical, plain_factors_in
-from spectra.inputs.groups import list_of_names
+from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.parser import canonical, plain_factors_in
 from spectra.models.compiler import compile_equations
 from spectra.models.equations import Equations
 from spectra.models.model import Model
+from spectra.models.stated.groups import list_of_names
 
 
 class System(Model):

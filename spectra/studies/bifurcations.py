@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from spectra.analysis.continuation import TIGHT, Arc, LostBranch, Point, correct
-from spectra.analysis.endemic import settle_on, total_infected
 from spectra.analysis.refinement import Trial, converge
-from spectra.analysis.root_mesh import linearised
+from spectra.analysis.spectrum.root_mesh import linearised
+from spectra.analysis.states.continuation import TIGHT, Arc, LostBranch, Point, correct
+from spectra.analysis.states.endemic import settle_on, total_infected
 from spectra.errors import ConvergenceError
-from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised
-from spectra.operators.problem import Shapes
-from spectra.operators.state import State
+from spectra.operators.ages.problem import Shapes
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
+from spectra.operators.steps.structure import Classes
 from spectra.studies.branches import Sample, span, track
 from spectra.studies.family import Varied
 

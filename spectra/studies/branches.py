@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.continuation import LOOSE, Arc, LostBranch, Point, correct, follow
-from spectra.analysis.eigenvalues import polish
-from spectra.analysis.endemic import is_endemic, same_state, total_infected
-from spectra.analysis.multipliers import multipliers
-from spectra.analysis.root_mesh import linearised
-from spectra.analysis.root_search import locate
-from spectra.operators.classes import Classes
-from spectra.operators.pencil import Pencil
-from spectra.operators.state import State
+from spectra.analysis.spectrum.eigenvalues import polish
+from spectra.analysis.spectrum.multipliers import multipliers
+from spectra.analysis.spectrum.root_mesh import linearised
+from spectra.analysis.spectrum.root_search import locate
+from spectra.analysis.states.continuation import LOOSE, Arc, LostBranch, Point, correct, follow
+from spectra.analysis.states.endemic import is_endemic, same_state, total_infected
+from spectra.operators.ages.pencil import Pencil
+from spectra.operators.ages.state import State
+from spectra.operators.steps.structure import Classes
 from spectra.progress import doing
 from spectra.studies.family import SPAN, Varied
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.analysis.invasion import Mode
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import Expr, multiply, number, rebuild
-from spectra.inputs.functions import Steps
+from spectra.analysis.invasion.numbers import Mode
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import Expr, multiply, number, rebuild
+from spectra.formulas.functions import Steps
 from spectra.models.model import Model
-from spectra.operators.kernels import kernel_core
+from spectra.operators.ages.kernels import kernel_core
 from spectra.studies.perturbation import Singular
 
 _STEP = 1e-5

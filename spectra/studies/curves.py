@@ -9,14 +9,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from spectra.analysis.disease_free import disease_free
-from spectra.analysis.invasion import reproduction_trial
-from spectra.analysis.outbreak import Outbreak
-from spectra.analysis.perron import perron
+from spectra.analysis.invasion.numbers import reproduction_trial
+from spectra.analysis.invasion.outbreak import Outbreak
+from spectra.analysis.invasion.perron import perron
 from spectra.analysis.session import Session
-from spectra.errors import ConvergenceError
+from spectra.analysis.states.disease_free import disease_free
+from spectra.errors import ConvergenceError, TooLarge
 from spectra.models.model import Model
-from spectra.operators.limits import TooLarge
 from spectra.parallel import Team
 
 T = TypeVar("T")

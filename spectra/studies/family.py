@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.inputs.values import is_number
 from spectra.models.model import Model
-from spectra.operators.discretised import Discretised
-from spectra.operators.state import State
+from spectra.models.stated.values import is_number
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
 
 SPAN = 6.0  # the whole range, in the units of a continuation step
 _LOGARITHMIC_FROM = 30.0

@@ -13,17 +13,17 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from spectra.analysis.equilibria import Endemics, find_endemics
-from spectra.analysis.outbreak import Outbreak
-from spectra.analysis.root_mesh import linearised
+from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.session import Session
+from spectra.analysis.spectrum.root_mesh import linearised
 from spectra.errors import ModelError
 from spectra.models.model import Model
-from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised
-from spectra.operators.linearisation import RADIANS_PER_NODE, Linearisation
-from spectra.operators.pencil import Pencil
-from spectra.operators.slopes import Block
-from spectra.operators.state import State
+from spectra.operators.ages.linearisation import RADIANS_PER_NODE, Linearisation
+from spectra.operators.ages.pencil import Pencil
+from spectra.operators.ages.slopes import Block
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
+from spectra.operators.steps.structure import Classes
 from spectra.parallel import Team
 from spectra.solvers.selection import choose
 from spectra.studies.starts import StateName, is_disease_free, pick_endemic

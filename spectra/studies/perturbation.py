@@ -10,17 +10,17 @@ from functools import cached_property
 
 import numpy as np
 
-from spectra.analysis.disease_free import disease_free
-from spectra.analysis.eigenvalues import polish
-from spectra.analysis.endemic import settle_on
-from spectra.analysis.invasion import Mode, growth_trial, reproduction_trial
-from spectra.analysis.root_mesh import linearised
+from spectra.analysis.invasion.numbers import Mode, growth_trial, reproduction_trial
+from spectra.analysis.spectrum.eigenvalues import polish
+from spectra.analysis.spectrum.root_mesh import linearised
+from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.endemic import settle_on
 from spectra.models.model import Model
+from spectra.operators.ages.pencil import Pencil
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
 from spectra.operators.characteristic import Characteristic
-from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised
-from spectra.operators.pencil import Pencil
-from spectra.operators.state import State
+from spectra.operators.steps.structure import Classes
 from spectra.studies.branches import track
 
 

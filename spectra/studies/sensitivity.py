@@ -5,22 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.analysis.disease_free import disease_free
-from spectra.analysis.endemic import settle_on
 from spectra.analysis.equilibria import Endemic, find_endemics
-from spectra.analysis.generation import generation
-from spectra.analysis.invasion import growth_trial, reproduction_trial
-from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.invasion.generation import generation
+from spectra.analysis.invasion.numbers import growth_trial, reproduction_trial
+from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.profiles import age_function
 from spectra.analysis.results import AgeFunction, Named
 from spectra.analysis.session import SolverUsed
+from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.endemic import settle_on
 from spectra.errors import ConvergenceError, ModelError
-from spectra.inputs.calculus import marked
-from spectra.inputs.expression import add
+from spectra.formulas.calculus import marked
+from spectra.formulas.expression import add
 from spectra.models.model import Model
-from spectra.operators.classes import Classes
-from spectra.operators.discretised import Discretised
-from spectra.operators.state import State
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
+from spectra.operators.steps.structure import Classes
 from spectra.progress import doing
 from spectra.studies.contact_cells import CellElasticities, cell_elasticities
 from spectra.studies.perturbation import Singular, of_growth, of_reproduction, of_root

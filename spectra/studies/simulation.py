@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spectra.analysis.equilibria import find_endemics
-from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.results import Named
 from spectra.analysis.session import SolverUsed
 from spectra.errors import ConvergenceError, ModelError
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import Expr
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import Expr
 from spectra.models.model import Model
-from spectra.operators.classes import Classes
+from spectra.operators.ages.dynamics import Dynamics
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
 from spectra.operators.coupling import FEW_GROUPS
-from spectra.operators.discretised import Discretised
-from spectra.operators.dynamics import Dynamics
-from spectra.operators.state import State
+from spectra.operators.steps.structure import Classes
 from spectra.studies.starts import Start, StateName, is_disease_free, pick_endemic
 from spectra.studies.stepping import march_in_time
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.disease_free import disease_free
-from spectra.analysis.endemic import settle_on, total_infected
 from spectra.analysis.equilibria import Endemic, Endemics
 from spectra.analysis.results import Equilibrium
+from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.endemic import settle_on, total_infected
 from spectra.errors import ModelError, naming
-from spectra.inputs.breaks import breaks_in
-from spectra.inputs.coefficient import Coefficient
-from spectra.inputs.expression import Expr
-from spectra.inputs.suggestions import require_known
+from spectra.formulas.breaks import breaks_in
+from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.expression import Expr
 from spectra.models.model import Model
-from spectra.operators.discretised import Discretised
-from spectra.operators.state import State
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
+from spectra.suggestions import require_known
 
 StateName = str | Equilibrium
 _NAMES = "'disease-free', 'endemic' (the one with the most infected), or 'endemic:1' for the first"

@@ -14,7 +14,7 @@ from scipy.integrate import Radau
 from scipy.sparse.linalg import splu
 
 from spectra.errors import ConvergenceError
-from spectra.operators.dynamics import Dynamics
+from spectra.operators.ages.dynamics import Dynamics
 from spectra.progress import doing
 
 _MOST_STEPS = 1_000_000

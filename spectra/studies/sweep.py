@@ -12,16 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
-from spectra.analysis.endemic_search import continued_states
 from spectra.analysis.equilibria import Endemics, find_endemics
-from spectra.analysis.outbreak import Outbreak, estimate_of
+from spectra.analysis.invasion.outbreak import Outbreak, estimate_of
 from spectra.analysis.results import Named
 from spectra.analysis.session import Session, SolverUsed
+from spectra.analysis.states.endemic_search import continued_states
 from spectra.errors import ConvergenceError, ModelError, ModelWarning
-from spectra.inputs.values import numbers
 from spectra.models.fingerprint import fingerprint
 from spectra.models.model import Model
-from spectra.operators.discretised import Discretised
+from spectra.models.stated.values import numbers
+from spectra.operators.ages.structure import Discretised
 from spectra.progress import counting
 from spectra.studies.sweep_file import COLUMNS, Row, SweepFile, parameter_column
 

@@ -6,14 +6,14 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from spectra.analysis.continuation import Arc, point_at
-from spectra.analysis.endemic import settle_on, total_infected
 from spectra.analysis.equilibria import search_for
-from spectra.analysis.invasion import reproduction_number
-from spectra.analysis.outbreak import Outbreak
+from spectra.analysis.invasion.numbers import reproduction_number
+from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.results import Stability
-from spectra.analysis.seeds import leave_disease_free
 from spectra.analysis.session import SolverUsed, first_system
+from spectra.analysis.states.continuation import Arc, point_at
+from spectra.analysis.states.endemic import settle_on, total_infected
+from spectra.analysis.states.seeds import leave_disease_free
 from spectra.errors import ConvergenceError
 from spectra.operators.coupling import Coupling
 from spectra.progress import doing

@@ -10,8 +10,8 @@ from support import constant_r0, plain_sir
 from discretization.kernel import kinked_core
 from discretization.mesh import Mesh
 from discretization.transport import march, march_back, sparse_transport
-from spectra.analysis.disease_free import disease_free
 from spectra.analysis.session import Session
+from spectra.analysis.states.disease_free import disease_free
 
 
 def fitted_rate(error_on, order, counts=(8, 16, 32), end=2.0):

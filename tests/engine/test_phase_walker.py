@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import seeded
 
-from spectra.analysis.winding import walk
+from spectra.analysis.spectrum.winding import walk
 
 
 def turns(function, most=20_000):

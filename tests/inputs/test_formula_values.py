@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from support import decayed, seeded
 
 from spectra import ModelError
-from spectra.inputs.breaks import breaks_in
-from spectra.inputs.calculus import derivative
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import Expr, unknown
-from spectra.inputs.parameters import Parameters
+from spectra.formulas.breaks import breaks_in
+from spectra.formulas.calculus import derivative
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import Expr, unknown
+from spectra.models.stated.parameters import Parameters
 
 A = np.array([0.3, 1.7, 12.0, 55.5, 69.9])
 

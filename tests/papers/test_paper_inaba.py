@@ -8,8 +8,8 @@ from paper_support import applying, beside, example, failing, named, theorems
 from pytest import approx
 from scipy.integrate import quad
 
+from spectra.models.families.sir import SIR
 from spectra.models.hypotheses.inaba import log_excess
-from spectra.models.sir import SIR
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,7 +6,7 @@ from paper_support import applying, beside, example, named
 from pytest import approx
 
 from spectra.errors import ModelError
-from spectra.models.sis_discrete import SISDiscrete
+from spectra.models.families.sis_discrete import SISDiscrete
 
 pytestmark = pytest.mark.filterwarnings("error")
 

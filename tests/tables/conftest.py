@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from spectra.inputs.tables import read_table
+from spectra.tables import read_table
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 from spectra.errors import ModelError, ModelWarning
-from spectra.inputs.mixing import read_mixing
-from spectra.inputs.tables import read_group_values
+from spectra.tables import read_group_values
+from spectra.tables.mixing import read_mixing
 
 pytestmark = pytest.mark.filterwarnings("error::spectra.errors.ModelWarning")
 

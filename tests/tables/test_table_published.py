@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
 
 from spectra.errors import ModelError
-from spectra.inputs.tables import read_table
+from spectra.tables import read_table
 
 COMIX_BREAKS = [0, 5, 18, 30, 40, 50, 60, 70]
 WORKBOOK = "uq4covid/20200327_comix_social_contacts.xlsx"

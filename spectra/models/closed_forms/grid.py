@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import Expr
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import Expr
 from spectra.models.closed_forms.gauss import (
     AT_END,
     AT_START,

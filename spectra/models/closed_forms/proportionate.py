@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from spectra.inputs.expression import Expr
+from spectra.formulas.expression import Expr
 from spectra.models.closed_forms.grid import Grid
 from spectra.models.closed_forms.quadrature import Quadrature
 from spectra.models.closed_forms.roots import CLEARLY_ABOVE_ONE, polished, where_one

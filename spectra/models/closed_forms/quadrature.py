@@ -7,10 +7,10 @@ from typing import TypeVar
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.inputs.breaks import OLDEST, breaks_in, distinct, landmarks_in
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import ONE, Expr, add, at_ages
-from spectra.inputs.integration import horizon
+from spectra.formulas.breaks import OLDEST, breaks_in, distinct, landmarks_in
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import ONE, Expr, add, at_ages
+from spectra.formulas.integration import horizon
 from spectra.models.closed_forms.grid import Grid, NoValue, Unresolved
 
 MOST_PANELS = 4000

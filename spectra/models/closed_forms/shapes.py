@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spectra.inputs.breaks import curves_in
-from spectra.inputs.coefficient import Coefficient
-from spectra.inputs.expression import ONE, Expr, age, at_ages, multiply, number, subtract
+from spectra.formulas.breaks import curves_in
+from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.expression import ONE, Expr, age, at_ages, multiply, number, subtract
 from spectra.models.integrals import factors_of, separate
 
 _SAMPLES = 96

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.inputs.expression import ONE, Expr, multiply
-from spectra.inputs.parameters import Parameters
+from spectra.formulas.expression import ONE, Expr, multiply
 from spectra.models.closed_forms.grid import Grid
 from spectra.models.closed_forms.quadrature import Quadrature
 from spectra.models.closed_forms.roots import CLEARLY_ABOVE_ONE, polished
+from spectra.models.stated.parameters import Parameters
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from spectra.inputs.breaks import breaks_in, curves_in
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import ZERO, at_ages, multiply
-from spectra.inputs.integration import survival
-from spectra.inputs.parameters import Parameters
+from spectra.formulas.breaks import breaks_in, curves_in
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import ZERO, at_ages, multiply
+from spectra.formulas.integration import survival
 from spectra.models.closed_forms.grid import Grid, NoValue
 from spectra.models.closed_forms.lagged import along_lags
 from spectra.models.closed_forms.quadrature import Quadrature, around_peaks
 from spectra.models.closed_forms.roots import polished, where_one
+from spectra.models.stated.parameters import Parameters
 
 _ALL_RECOVERED = 100  # a hazard
 

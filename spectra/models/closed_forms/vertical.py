@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from spectra.inputs.parameters import Parameters
 from spectra.models.closed_forms.grid import Grid
 from spectra.models.closed_forms.quadrature import Quadrature
 from spectra.models.closed_forms.roots import polished, where_one
+from spectra.models.stated.parameters import Parameters
 
 
 class Vertical:

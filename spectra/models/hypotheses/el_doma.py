@@ -5,9 +5,9 @@ They are equalities, which no quadrature could confirm. But each only says where
 
 import numpy as np
 
-from spectra.inputs.coefficient import Coefficient
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.parameters import Parameters
+from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.evaluation import Evaluator
+from spectra.models.stated.parameters import Parameters
 
 
 def chains_never_end(parameters: Parameters) -> bool:

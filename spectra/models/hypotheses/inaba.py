@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from spectra.inputs.coefficient import Coefficient
-from spectra.inputs.expression import age, at_ages, multiply, number
+from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.expression import age, at_ages, multiply, number
 from spectra.models.hypotheses.rates import has_positive_floor, is_bounded
 from spectra.models.integrals import factors_of, separate
 from spectra.models.theory import Hypothesis

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spectra.inputs.breaks import OLDEST
-from spectra.inputs.coefficient import Coefficient
+from spectra.formulas.breaks import OLDEST
+from spectra.formulas.coefficient import Coefficient
 
 _ZOOM = np.linspace(0, 1, 65)
 

@@ -5,12 +5,12 @@ from matplotlib.axes import Axes
 
 from spectra.analysis.summary import Summary
 from spectra.errors import ModelError
-from spectra.inputs.breaks import breaks_in, is_stepwise
-from spectra.inputs.calculus import derivative
-from spectra.inputs.evaluation import Evaluator
-from spectra.inputs.expression import GROUP, ZERO, Expr, add, age, at_ages, multiply
-from spectra.models.class_lists import by_class
+from spectra.formulas.breaks import breaks_in, is_stepwise
+from spectra.formulas.calculus import derivative
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import GROUP, ZERO, Expr, add, age, at_ages, multiply
 from spectra.models.equations import Equations
+from spectra.models.families.class_lists import by_class
 from spectra.models.model import Model
 from spectra.report.figures import ages, heat
 from spectra.report.figures.canvas import explained, labelled

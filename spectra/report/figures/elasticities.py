@@ -2,10 +2,10 @@
 
 from matplotlib.axes import Axes
 
-from spectra.inputs.suggestions import require_known
 from spectra.report.figures import ages, heat, style
 from spectra.report.figures.canvas import explained, labelled
 from spectra.studies.sensitivity import Sensitivities
+from spectra.suggestions import require_known
 
 _NAMES = {"r0": "R0", "growth_rate": "the growth rate", "rightmost_root": "the leading root's real part"}
 _MOST_BARS = 14

@@ -1,0 +1,1 @@
+"""R0, the numbers of the routes, and the growth rate."""

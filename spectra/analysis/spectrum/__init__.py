@@ -1,0 +1,1 @@
+"""Bounding, counting and finding characteristic roots."""

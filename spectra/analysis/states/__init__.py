@@ -1,0 +1,1 @@
+"""Disease-free and endemic states, and their continuation."""

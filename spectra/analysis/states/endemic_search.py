@@ -1,0 +1,256 @@
+"""Finding the endemic states.
+
+The integrals that carry infection are multiplied by a strength. The branch that leaves the disease-free
+state where R0 = 1 is followed over a wide range of strengths, and each pass through strength 1 is a state
+of the model. States off that branch are looked for from heavy infection, and beside each saddle.
+"""
+
+import itertools
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spectra.analysis.invasion.perron import Perron, perron
+from spectra.analysis.invasion.unit_radius import unit_radius
+from spectra.analysis.states.continuation import LOOSE, ROUGH, Arc, LostBranch, Point, follow, point_at
+from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.endemic import is_endemic, same_state, total_infected
+from spectra.analysis.states.newton import settle
+from spectra.analysis.states.seeds import beside_a_saddle, leave_disease_free, lesser_modes
+from spectra.operators.ages.state import State
+from spectra.operators.ages.structure import Discretised
+from spectra.operators.characteristic import Characteristic
+from spectra.operators.coupling import MANY_GROUPS
+
+WIDEST = 1e3  # strengths are searched up to this factor beyond 1 and the critical one
+WIDEST_FOR_MANY_GROUPS = 4.0
+_TRACING, _CAREFUL = (5, 2e-3), (12, 1e-6)  # order and fit
+_NEAR = 1e-3  # a fold or R0 this near to the model's own strength needs the careful mesh
+_MOST_SADDLES = 6
+
+
+@dataclass(frozen=True)
+class Strength:
+    """The parameter is the logarithm of the strength."""
+
+    carriers: Collection[str]
+
+    def admits(self, parameter: float) -> bool:
+        return abs(parameter) < 700
+
+    def at(self, like: Discretised, parameter: float, *, same_border: bool = True) -> Discretised:
+        return like.strengthened(self.carriers, float(np.exp(parameter)))
+
+    def slope(self, state: State, residual: np.ndarray, parameter: float) -> np.ndarray:
+        return state.system.strength_slope(state, residual, self.carriers)
+
+
+@dataclass(frozen=True)
+class Search:
+    """`strengths` is the range over which branches were followed. `doubts` says what may have been missed.
+
+    The search is `simple` if it met one branch at most, without any fold. The model is `reducible` if
+    several branches leave the disease-free state.
+    """
+
+    states: list[State]
+    strengths: tuple[float, float] | None
+    doubts: list[str]
+    simple: bool = False
+    reducible: bool = False
+
+
+def endemic_states(free: State, r0: float, *, has_threshold: bool = True) -> Search:
+    """Each state is on a coarse mesh, and wants `refine`."""
+    if free.system.is_linear:
+        return Search([], None, [], simple=True)
+    tracer = _Tracer(free, *(_CAREFUL if abs(r0 - 1) < _NEAR and has_threshold else _TRACING))
+    tracer.run(has_threshold)
+    if tracer.nearest_fold < _NEAR and tracer.fit != _CAREFUL[1]:
+        tracer = _Tracer(free, *_CAREFUL)
+        tracer.run(has_threshold)
+    if tracer.nearest_fold < 1e-9:
+        tracer.doubts.append("The model lies on a fold, so the number of endemic states is uncertain.")
+    if r0 > 1 + 1e-11 and has_threshold and not tracer.states:
+        tracer.doubts.append(
+            "R0 > 1, but no endemic state was reached. "
+            "Infection may grow without bound, or a class turn negative."
+        )
+    simple = not (tracer.folded or tracer.reducible or tracer.doubts) and len(tracer.states) == (
+        r0 > 1 or not has_threshold
+    )
+    reached = np.exp([min(tracer.visited), max(tracer.visited)]) if tracer.visited else None
+    return Search(
+        tracer.states,
+        None if reached is None else (reached[0], reached[1]),
+        tracer.doubts,
+        simple,
+        tracer.reducible,
+    )
+
+
+def continued_states(free: State, r0: float, neighbour: list[State]) -> Search | None:
+    """The one state that a simple search would find, from that of a nearby model. None if that fails."""
+    if abs(r0 - 1) < _NEAR or len(neighbour) != (r0 > 1):
+        return None
+    states = []
+    for near in neighbour:
+        system = free.system.on(free.system.problem.moved_mesh(near.system.mesh, near.system.problem))
+        steady = settle(system.adopt(near), most=10)
+        if steady is None or not is_endemic(steady.state):
+            return None
+        states.append(steady.state)
+    return Search(states, None, [], simple=True)
+
+
+class _Tracer:
+    def __init__(self, free: State, order: int, fit: float) -> None:
+        self.free, self.fit = disease_free(free.system.with_order(order), free), fit
+        self.states: list[State] = []
+        self.doubts: list[str] = []
+        self.visited: list[float] = []
+        self.nearest_fold, self.folded, self.reducible = np.inf, False, False
+        self._last_step = min(fit, 1e-4)
+        self._family, self._bounds = Strength(()), (0.0, 0.0)
+        self._many = free.system.coupling.total > MANY_GROUPS
+        self._widest = np.log(WIDEST_FOR_MANY_GROUPS if self._many else WIDEST)
+
+    def run(self, has_threshold: bool) -> None:
+        self._family, critical, mode = self._critical_strength()
+        self._bounds = min(critical, 0) - self._widest, max(critical, 0) + self._widest
+        # With many groups the mode sits in a few of them, and the branch has a corner for each of the others.
+        if self._many:
+            self._try(self._heavy())
+        if mode is not None and has_threshold and not (self.states and critical < 0):
+            self._branch_off(critical, mode)
+            for factor, lesser in lesser_modes(self._operator(critical)):
+                # Where the strength scales all of V, a lesser mode becomes critical in proportion.
+                strength, team = critical - np.log(factor), self.free.system.coupling.team
+                if (
+                    strength < self._bounds[1]
+                    and team.largest(self._operator(strength).apply(lesser) - lesser) < 1e-8
+                ):
+                    self.reducible = True
+                    self._branch_off(strength, lesser)
+        if not self._many:
+            self._try(self._heavy())
+        for state in itertools.islice(self.states, _MOST_SADDLES):  # the list grows as states are found
+            for guess in beside_a_saddle(state, self._heavy(state)):
+                self._try(guess)
+
+    def _operator(self, strength: float, family: Strength | None = None) -> Characteristic:
+        return (
+            (family or self._family)
+            .at(self.free.system, strength)
+            .linearise(self.free, "infected")
+            .characteristic(0.0)
+        )
+
+    def _critical_strength(self) -> tuple[Strength, float, np.ndarray | None]:
+        """Forces of infection are scaled if they can bring R0 to 1, and else births too."""
+        family, last = Strength(()), None
+
+        def radius(weakness: float) -> Perron:
+            nonlocal last
+            fields = self.free.system.border.field_of_unknown
+            last = perron(self._operator(-weakness, family), fields, last and last.right)
+            return last
+
+        for family in map(Strength, self.free.system.carriers()):
+            if radius(100.0).radius < 1 - 1e-4 and (
+                crossing := unit_radius(radius, 0.0, -1.0, -100.0, 1e-13)
+            ):
+                return family, -crossing.at, last.right if last else None
+        return family, 0.0, None
+
+    def _branch_off(self, critical: float, mode: np.ndarray) -> None:
+        free = replace(self.free, system=self._family.at(self.free.system, critical))
+        offset = float(np.clip(abs(critical) / 10, 1e-11, 0.05))
+        if start := leave_disease_free(self._family, free, critical, mode, offset):
+            self._trace(start, 1e-2)
+
+    def _heavy(self, like: State | None = None) -> State:
+        system = (like or (self.states[-1] if self.states else self.free)).system
+        return system.heavily_infected(system.adopt(self.free))
+
+    def _try(self, guess: State) -> None:
+        """If Newton's method leads to a new state, follow its branch both ways."""
+        steady = settle(guess, most=25, last_step=0.1)
+        if steady is None or any(same_state(steady.state, known, 10 * self.fit) for known in self.states):
+            return
+        steady = settle(steady.state, most=15, last_step=self._last_step)
+        for _ in range(30):
+            if steady is None or not total_infected(steady.state) > 0:
+                return
+            system = steady.state.system
+            better = system.improved(system.shapes(steady.state), self.fit)
+            if better is system:
+                break
+            steady = settle(better.adopt(steady.state), last_step=self._last_step)
+        if steady and steady.noise < 1e-2 and self._keep(steady.state) and self._family.carriers:
+            start = point_at(self._family, steady.state, 0.0)
+            for point in (start, start.reversed()) if start else ():
+                self._trace(point, 0.2 if self._many else 1e-5)
+
+    def _keep(self, state: State) -> bool:
+        within = 1e-6 if self.nearest_fold < _NEAR else 10 * self.fit
+        is_new = is_endemic(state) and not any(same_state(state, known, within) for known in self.states)
+        if is_new:
+            self.states.append(state)
+        return is_new
+
+    def _trace(self, start: Point, faded: float) -> None:
+        """Until the branch leaves the range, or its infection falls to the share `faded` of that at
+        the start.
+        """
+        least, last, turn = faded * total_infected(start.state), start.parameter, 1.0
+
+        def care(point: Point) -> tuple[float, float]:
+            distance = abs(point.parameter)
+            longest = np.clip(distance, 0.5, 2.0) if abs(point.turn) > 0.1 else 2.0
+            return longest, LOOSE if distance < 0.7 else ROUGH
+
+        try:
+            for arc in follow(self._family, start, care, self.fit):
+                if arc.start.parameter * last < 0:  # a change of mesh carried the branch across
+                    self._settle(arc.start)
+                self._cross(arc)
+                self.folded |= arc.folds
+                last, turn = arc.end.parameter, arc.end.turn
+                self.visited += [arc.start.parameter, last]
+                gone = (
+                    not (is_endemic(arc.start.state) or is_endemic(arc.end.state))
+                    or total_infected(arc.end.state) < least
+                )
+                if gone or not self._bounds[0] < last < self._bounds[1]:
+                    return
+        except LostBranch:
+            if abs(last) < np.log(10) and abs(turn) > 1e-3:  # else the strength had all but come to rest
+                self.doubts.append(
+                    f"A branch of endemic states was lost at {np.exp(last):.3g} times the transmission."
+                )
+
+    def _cross(self, arc: Arc) -> None:
+        stops = [(0.0, arc.start), (arc.length, arc.end)]
+        if arc.folds and abs(arc.start.parameter) < 2 * arc.length:
+            distance = arc.where(lambda point: point.turn, 0.0, arc.length)
+            stops.insert(1, (distance, arc.at(distance)))
+            self.nearest_fold = min(self.nearest_fold, abs(stops[1][1].parameter))
+        for (low, first), (high, second) in zip(stops, stops[1:], strict=False):
+            if first.parameter * second.parameter < 0:
+                if len(stops) > 2 or min(first.turn / second.turn, second.turn / first.turn) < 0.5:
+                    distance = arc.where(lambda point: point.parameter, low, high)
+                else:
+                    distance = low + (high - low) * first.parameter / (first.parameter - second.parameter)
+                self._settle(arc.at(distance, 0.1))
+
+    def _settle(self, point: Point) -> None:
+        steady = settle(
+            self._family.at(point.state.system, 0.0).state(point.border, point.state),
+            last_step=self._last_step,
+        )
+        if steady is None:
+            self.doubts.append("The branch of endemic states passes the model, but no state was found there.")
+        else:
+            self._keep(steady.state)

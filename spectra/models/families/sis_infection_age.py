@@ -1,0 +1,106 @@
+"""Zhou, Song and Ma (2001): SIS with both age and time since infection."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+
+from spectra.errors import ModelError
+from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.expression import ZERO, Expr, at_ages, unknown
+from spectra.models.closed_forms import known, known_root
+from spectra.models.closed_forms.roots import CLEARLY_ABOVE_ONE
+from spectra.models.closed_forms.shapes import decay_rate
+from spectra.models.closed_forms.two_ages import TwoAges
+from spectra.models.equations import Equations, Lag, Term, density
+from spectra.models.families.stationary import STATIONARY_POPULATION
+from spectra.models.hypotheses.rates import has_positive_floor, is_bounded
+from spectra.models.model import Model
+from spectra.models.theory import ClosedForm, Findings, Hypothesis, Theorem
+
+
+class SISInfectionAge(Model):
+    """The infected i(a, c) of a stationary population p, with contact rate C and c the time since infection.
+
+    (d/dt + d/da + d/dc) i = -(mortality + recovery) i
+    i(a, 0) = C (p - I) / integral of C p  *  double integral of C infectivity i,   I = integral of i dc
+    """
+
+    kind = "sis-infection-age"
+    _keys = {
+        "mortality": "a",
+        "population_size": "",
+        "recovery": "a",
+        "contact_rate": "a",
+        "infectivity": "ac",
+    }
+
+    def _derived(self, given: Mapping[str, object]) -> dict[str, object]:
+        return {"population": STATIONARY_POPULATION}
+
+    def _state_equations(self) -> Equations:
+        def formula(text: str) -> Expr:
+            return self._parameters.formula(text, {"I": density("I"), "force": unknown("force")})
+
+        incidence = "new(contact_rate * (population - I) * force / total(contact_rate * population))"
+        since_infection = Lag(
+            weight=formula("contact_rate * infectivity"), exit=formula("mortality + recovery")
+        )
+        return Equations(
+            self.max_age,
+            changes={"I": formula(f"{incidence} - (mortality + recovery) * I")},
+            births={"I": ZERO},
+            scalars={},
+            terms=(Term("force", formula(incidence), lag=since_infection),),
+            integrals={"force": unknown("force")},
+            infected=frozenset({"I"}),
+        )
+
+    def _check_keys(self) -> None:
+        super()._check_keys()
+        if not self._parameters.formula("total(contact_rate * population)").data > 0:
+            raise ModelError(
+                "nobody makes any contact, so contacts cannot be shared out among the ages. "
+                "Make `contact_rate` and `population_size` positive."
+            )
+
+    def _closed_forms(self) -> list[ClosedForm]:
+        forms = TwoAges(self._parameters)
+        routes = [("R0 (3)", "infected where f(w) = 1", forms.general)]
+        if (decay := decay_rate(self._coefficient("infectivity"))) is not None:
+            reduced = partial(forms.reduced, decay=decay)
+            routes.append(("R0 of the one-age system (21)", "infected in the one-age system (21)", reduced))
+        found = []
+        for r0_name, infected_name, f in routes:
+            r0 = forms.r0(f)
+            w = forms.endemic_w(f) if r0 is not None and r0 > CLEARLY_ABOVE_ONE else None
+            found += known((r0_name, r0, "r0"), (infected_name, w and forms.infected(w), "infected"))
+        ageless = forms.r0(partial(forms.reduced, decay=0.0))
+        return found + known(("R0 if infectivity kept its value at c = 0", ageless, None))
+
+    def _check_root(self, root: complex) -> ClosedForm | None:
+        if (decay := decay_rate(self._coefficient("infectivity"))) is None:
+            return None
+        forms = TwoAges(self._parameters)
+        w = forms.endemic_w(partial(forms.reduced, decay=decay))
+        return known_root("root of the one-age system (21)", forms.root(w, decay, root)) if w else None
+
+    def _theorems(self, findings: Findings) -> list[Theorem]:
+        """Theorem 4 is false, and so is not among them."""
+        decay = decay_rate(self._coefficient("infectivity"))
+        beta1 = Coefficient(at_ages(self._parameters["infectivity"], {"c": ZERO}), "a", self.max_age)
+        mortal = self.max_age < math.inf and has_positive_floor(self._coefficient("mortality"))
+        bounded = all(is_bounded(self._coefficient(key)) for key in ("recovery", "contact_rate"))
+        fades = decay is not None and decay >= 0 and has_positive_floor(beta1) and is_bounded(beta1)
+        hypotheses = (
+            Hypothesis("A1: mortality is positive, and there is an oldest age", mortal),
+            Hypothesis("A4: recovery is bounded, and so is the contact rate", bounded),
+            Hypothesis("A5: infectivity is beta1(a) exp(-delta c), with beta1 positive and bounded", fades),
+        )
+        name = "zhou-song-ma-2"
+        if findings.threshold == "above":
+            return [Theorem(name, "The endemic state is unique.", hypotheses, endemic_states=1)]
+        if findings.threshold == "below":
+            return [Theorem(name, "The infection dies out from every start.", hypotheses, 0, "disease-free")]
+        return [
+            Theorem(name, "The infection dies out if R0 <= 1, or else has one endemic state.", hypotheses)
+        ]

@@ -1,0 +1,1 @@
+"""What users state, read and checked: model files, parameters and groups."""

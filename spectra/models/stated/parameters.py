@@ -1,0 +1,185 @@
+"""The `[parameters]` table: each name, resolved once into a formula tree."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from spectra import tables
+from spectra.errors import ModelError, ModelWarning, naming
+from spectra.formulas.breaks import OLDEST
+from spectra.formulas.expression import GROUP, Expr, Values, number
+from spectra.formulas.integration import band_totals
+from spectra.formulas.parser import canonical, names_in, parse, require_usable_name
+from spectra.models.stated import values
+from spectra.models.stated.groups import Groups
+from spectra.suggestions import nearest, require_known
+
+MOST_PARAMETERS = 10_000
+
+
+class Parameters:
+    """`second_age` is what a matrix or function varies with besides a. `lists` admits plain lists."""
+
+    def __init__(
+        self,
+        definitions: Mapping[str, object],
+        max_age: float,
+        folder: Path,
+        groups: Groups | None,
+        *,
+        second_age: str = "b",
+        lists: bool = False,
+        earlier: Parameters | None = None,
+    ) -> None:
+        if len(definitions) > MOST_PARAMETERS:
+            raise ModelError(f"there are over {MOST_PARAMETERS:,} parameters.")
+        for name in definitions:
+            require_usable_name(name)
+        self.definitions = {canonical(name): value for name, value in definitions.items()}
+        self.max_age, self._folder, self._groups = max_age, folder, groups
+        self._second_age, self._lists = second_age, lists
+        self._trees: dict[str, Expr] = {}
+        self._open: list[str] = []
+        self.readings: dict[str, str] = {}
+        if earlier is not None and earlier.max_age == max_age:
+            self._keep_data_of(earlier)
+        self.used: set[str] = set()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.definitions
+
+    def __getitem__(self, name: str) -> Expr:
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise ModelError(f"the definitions go in a circle: {circle}.")
+        if name not in self._trees:
+            self._open.append(name)
+            try:
+                with naming(f"parameters.{name}"):
+                    self._trees[name] = self.read(name, self.definitions[name])
+            finally:
+                self._open.pop()
+        return self._trees[name]
+
+    def formula(self, text: str, unknowns: Mapping[str, Expr] | None = None) -> Expr:
+        """Parse a formula over the parameters and the given unknowns."""
+        local = unknowns or {}
+
+        def look_up(name: str) -> Expr:
+            if name in local:
+                return local[name]
+            if name in self:
+                self.used.add(name)
+                return self[name]
+            if name == "pi" or (name == "max_age" and math.isfinite(self.max_age)):
+                return number(math.pi if name == "pi" else self.max_age)
+            mend = nearest(name, [*local, *self.definitions]) or " Add it under [parameters]."
+            mend = " Rates may vary with the age a, but not with time." if name in ("t", "time") else mend
+            raise ModelError(f"'{name}' is not defined.{mend}")
+
+        return parse(text, look_up, self.max_age)
+
+    def numeric(self) -> dict[str, float]:
+        """The parameters that are plain numbers, or formulas without any name."""
+        plain = [
+            name
+            for name, value in self.definitions.items()
+            if values.is_number(value) or (isinstance(value, str) and not names_in(value))
+        ]
+        return {name: self[name].data for name in plain if self[name].op == "number"}
+
+    def _keep_data_of(self, earlier: Parameters) -> None:
+        """Files are read once, however often other parameters change."""
+        for name, tree in earlier._trees.items():
+            value = self.definitions.get(name)
+            if value is earlier.definitions[name] and not _may_use_other_names(value):
+                self._trees[name] = tree
+                if name in earlier.readings:
+                    self.readings[name] = earlier.readings[name]
+
+    def read(self, name: str, value: object) -> Expr:
+        if values.is_number(value):
+            return number(float(values.numbers(value, "the value")))
+        if isinstance(value, str):
+            tree = self.formula(value)
+            if any(node.op == "new" for node in tree.walk()):
+                raise ModelError("new(...) belongs in the equation of an infected class.")
+            return tree
+        if isinstance(value, Mapping):
+            return self._read_table(name, value)
+        if self._lists and not callable(value):
+            return Expr("list", data=Values(values.numbers(value, "the list")))
+        if isinstance(value, np.ndarray):
+            return values.equal_bands(value, self.max_age, self._second_age)
+        if hasattr(value, "to_numpy"):
+            shape: tuple[int, ...] = getattr(value, "shape", ())
+            if len(shape) == 2 and shape[1] > 2 and shape[1] - shape[0] in (0, 1):
+                raise ModelError("say what this square data frame is, as in {'contact_matrix': frame}.")
+            return self._read_table(name, {"rates": value})
+        if callable(value):
+            return values.python_function(name, value, self.max_age, self._second_age)
+        if isinstance(value, list | tuple):
+            raise ModelError(
+                "a plain list is for the discrete model. Write { breaks = [...], values = [...] } "
+                "for age bands, or { by_group = [...] } for groups."
+            )
+        raise ModelError(f"{value!r} is not a number, a formula or a table.")
+
+    def _read_table(self, name: str, spec: Mapping[str, object]) -> Expr:
+        if "by_group" in spec:
+            return self._by_group(name, spec)
+        if not any(kind in spec for kind in tables.KINDS):
+            if "values" not in spec:
+                options = ["band_width", "sheet", "column", "where", "rows"]
+                require_known(spec, ["breaks", "values", "by_group", *tables.KINDS, *options], "the table")
+                raise ModelError(f"the table needs one of: values, by_group, {', '.join(tables.KINDS)}.")
+            return values.read_steps(spec, self.max_age, self._second_age)
+        has_people = "contact_matrix" in spec and "population" in self and "population" not in self._open
+        people = self._people if has_people and GROUP not in self["population"].free else None
+        table = tables.read_table(spec, self._folder, self.max_age, people)
+        self.readings[name] = "; ".join(filter(None, [self.readings.get(name), table.reading]))
+        doubts, last = list(table.warnings), table.breaks[-2]
+        if "band_width" in spec and 0 < last < self.max_age / 2 < math.inf:
+            doubts.append(
+                f"with this band_width the last band runs from {last:g} to {self.max_age:g}. Check it."
+            )
+        for warning in doubts:
+            warnings.warn(f"{name}: {warning}", ModelWarning, stacklevel=2)
+        return values.step_function(table.breaks, table.values)
+
+    def _people(self, breaks: np.ndarray) -> np.ndarray:
+        return band_totals(self["population"], np.minimum(breaks, OLDEST), self.max_age)
+
+    def _by_group(self, name: str, spec: Mapping[str, object]) -> Expr:
+        if self._groups is None:
+            raise ModelError("by_group needs a [groups] table.")
+        names, given = self._groups.names, spec["by_group"]
+        options = {key: value for key, value in spec.items() if key != "by_group"}
+        if isinstance(given, str | Path):
+            given = tables.read_group_values(given, self._folder, names, options)
+        else:
+            require_known(spec, ["by_group"], "a list by group")
+        if not isinstance(given, list | tuple | np.ndarray):
+            raise ModelError("by_group takes a list with one value for each group, or a file name.")
+        if len(given) != len(names):
+            raise ModelError(f"by_group has {len(given)} values, but there are {len(names)} groups.")
+        if all(map(values.is_number, given)):
+            return Expr("by_group", data=Values(values.numbers(given, "by_group")))
+        trees = []
+        for group, value in zip(names, given, strict=True):
+            with naming(f"group {group}"):
+                trees.append(self.read(name, value))
+        return Expr("by_group", tuple(trees))
+
+
+def _may_use_other_names(value: object) -> bool:
+    if isinstance(value, Mapping):
+        each = value.get("by_group")
+        listed = isinstance(each, list | tuple) and not all(map(values.is_number, each))
+        return listed or "reciprocal" in value
+    return isinstance(value, str)

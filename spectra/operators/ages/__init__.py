@@ -1,0 +1,1 @@
+"""Densities in one age, with scalars and integrals."""

@@ -1,0 +1,31 @@
+"""The essential spectrum, which exists when there is no oldest age. It is never a list of roots."""
+
+import numpy as np
+
+from spectra.formulas.evaluation import Evaluator
+from spectra.operators.ages.linearisation import abscissa
+from spectra.operators.ages.slopes import Block, members
+from spectra.operators.ages.state import State
+
+
+def essential_bound(state: State, block: Block = "all") -> float | None:
+    """The rate at which the slowest class dies out at great ages: all essential spectrum lies left of it."""
+    system, equations = state.system, state.system.equations
+    if not system.problem.unbounded:
+        return None
+    kept = [i for i in members(equations, block) if i < len(equations.densities)]
+    # The state has settled where the mesh ends, but a coefficient may still be falling.
+    ages = system.mesh.end * np.array([1.0, 2.0, 10.0, 1e3])
+    at = Evaluator(system.coupling.owned, a=ages)
+    last = {name: values[:, -1, -1:] for name, values in state.at_nodes.items()}
+    rates = np.zeros((system.coupling.count, len(ages), len(kept), len(kept)))
+    for (i, j), slope in equations.jacobians[0].items():
+        if i in kept and j in kept:
+            rates[..., kept.index(i), kept.index(j)] = at(slope, last)
+    usable = np.isfinite(rates).all(axis=(-1, -2))
+    decay = np.where(usable, abscissa(np.nan_to_num(rates).clip(-1e100, 1e100)), -np.inf).max(axis=1)
+    # Fractions of a population die out with that population too.
+    weights = Evaluator(system.coupling.owned, a=system.mesh.end * np.array([0.99, 1.0]))(equations.weight)
+    earlier, later = np.log(np.maximum(weights, 1e-300)).T
+    thinning = np.where(weights[:, 1] > 0, (later - earlier) / (0.01 * system.mesh.end), -np.inf)
+    return max(float(system.coupling.team.max((decay + thinning).max())), -1e100)

@@ -1,0 +1,1 @@
+"""Age classes in discrete time."""

@@ -1,0 +1,1 @@
+"""Densities in age and in the time since infection."""

@@ -1,0 +1,42 @@
+"""Tables of one value by age whose ages run across the page."""
+
+from dataclasses import replace
+
+from spectra.errors import ModelError
+from spectra.tables.cells import is_number, is_total
+from spectra.tables.columns import (
+    age_columns,
+    could_be_ages,
+    heading_label,
+    holds_numbers,
+)
+from spectra.tables.frame import Frame
+from spectra.tables.grid import Row
+from spectra.tables.options import Options
+from spectra.tables.selection import repetition
+from spectra.tables.wording import listing
+
+
+def upright(frame: Frame, options: Options) -> Frame:
+    """The frame with its ages running down the page."""
+    if not frame.has_headings and len(frame.rows) == 2 < len(frame.columns):
+        frame = frame.with_first_row_as_headings() if could_be_ages(frame.rows[0].cells) else frame
+    labels = {c: label for c in frame.columns if (label := heading_label(frame, c))}
+    bare_row = not frame.has_headings and len(frame.rows) == 1 and all(map(is_number, frame.rows[0].cells))
+    if len(labels) < 2 and not bare_row or age_columns(frame, frame.columns):
+        return frame
+    if len(frame.rows) > 1:
+        raise repetition(frame, "each age", frame.rows[0], frame.rows[1], labels)
+    if options.column is not None:
+        raise ModelError("its ages run across the page; remove column, and pick a row with where")
+    number, cells, _ = frame.rows[0]
+    if bare_row:
+        return replace(frame, headings=[()], rows=[Row(number, [cell], c) for c, cell in enumerate(cells)])
+    # A heading that is not an age, between those that are, must be refused and not skipped.
+    youngest, oldest = min(labels), max(labels)
+    span = [column for column in frame.columns if youngest <= column <= oldest]
+    beside = [c for c in frame.columns if c > oldest and holds_numbers(frame, c)]
+    if unknown := [frame.heading(c) for c in beside if not is_total(frame.heading(c))]:
+        frame.log.warnings.append(f"columns that are not headed by an age were left out: {listing(unknown)}")
+    rows = [Row(number, [labels.get(c, frame.heading(c)), cells[c]], c) for c in span]
+    return replace(frame, headings=[("age",), ()], rows=rows, spent=frozenset(), unpicked=[])

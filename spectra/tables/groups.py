@@ -1,0 +1,89 @@
+"""One value for each group."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from spectra.errors import ModelError
+from spectra.tables.cells import is_number
+from spectra.tables.columns import holds_numbers, value_columns
+from spectra.tables.frame import Frame
+from spectra.tables.grid import Row
+from spectra.tables.names import Names, counts_up
+from spectra.tables.numbers import read_numbers
+from spectra.tables.options import read_options
+from spectra.tables.selection import find_columns, only_column
+from spectra.tables.source import issue_warnings, opened
+from spectra.tables.wording import words
+
+_LABEL_WORDS = {"group", "groups", "name", "id", "code", "index", "number", "patch", "node", "region"}
+
+
+def read_group_values(
+    source: str | Path, folder: Path, names: Sequence[str], options: Mapping[str, object]
+) -> np.ndarray:
+    """The values in the order of `names`, from a bare column or from rows labelled by group."""
+    chosen = read_options(options, ("by_group", "column", "sheet", "where", "decimal"))
+    groups = Names(names)
+    with opened(source, folder, chosen) as frame:
+        frame = _upright(frame, groups)
+        named = [] if chosen.column is None else find_columns(frame, chosen.column, frame.columns)
+        label = _label_column(frame, groups, [column for column in frame.columns if column not in named])
+        taken = [] if label is None else [label]
+        column = only_column(frame, value_columns(frame, chosen.column, taken))
+        values = read_numbers(frame, _rows(frame, groups, label), [column], signed=True)[:, 0]
+    issue_warnings(frame)
+    return values
+
+
+def _upright(frame: Frame, groups: Names) -> Frame:
+    """The frame with a row for each group, and with headings such as `town, 2020` recognised."""
+    first = frame.rows[0]
+    if len(frame.rows) == 1 < len(groups) == len(frame.columns):
+        labels = [frame.headings[column][-1:] for column in frame.columns]
+        rows = [
+            Row(first.number, [*label, first.cells[c]], c)
+            for c, label in zip(frame.columns, labels, strict=True)
+        ]
+        if all(labels) or not any(labels):
+            return replace(frame, headings=[()] * len(rows[0].cells), rows=rows, spent=frozenset())
+    if not frame.has_headings and len(frame.rows) == len(groups) + 1 and len(first.cells) > 1:
+        years = [cell for cell in first.cells if is_number(cell)]
+        if groups.find(first.cells[0]) is None and all(
+            len(year) == 4 and "1900" < year < "2200" for year in years
+        ):
+            return frame.with_first_row_as_headings()
+    return frame
+
+
+def _label_column(frame: Frame, groups: Names, among: list[int]) -> int | None:
+    texts = [column for column in among if not holds_numbers(frame, column) and frame.sample(column)]
+    numeric = [column for column in frame.columns if holds_numbers(frame, column)]
+    if labelled := [column for column in texts if groups.fill(frame, column)]:
+        return labelled[0]
+    for column in (column for column in among if column in numeric and len(numeric) > 1):
+        # Small whole numbers may be values that only happen to be the names of groups.
+        telling = _LABEL_WORDS & set(words(frame.heading(column))) or column == 0 and not frame.headings[0]
+        if groups.fill(frame, column) and (telling or counts_up(frame.cells(column))):
+            from_zero = (
+                groups.are_numbers and frame.rows[0].cells[column] == "0" and counts_up(frame.cells(column))
+            )
+            return None if from_zero and frame.has_headings and not frame.headings[column] else column
+        if column == 0 and sorted(frame.cells(0)) == sorted(groups.names):
+            raise ModelError(f'{frame.column_name(0)} may name the groups; head it "group" if so, or move it')
+    if frame.headings[0] and 0 in among and not any(frame.cells(0)):
+        return 0  # to be refused, since the labels have been lost
+    # Labels that name no group are refused: the rows under them may be in any order.
+    return next((column for column in texts if len(set(frame.cells(column)) - {""}) > 1), None)
+
+
+def _rows(frame: Frame, groups: Names, label: int | None) -> list[Row]:
+    if label is None:
+        if len(frame.rows) != len(groups):
+            raise ModelError(f"it has {len(frame.rows)} values, but the model has {len(groups)} groups")
+        return frame.rows
+    rows = groups.without_totals(frame, label).rows
+    order = groups.order([row.cells[label] for row in rows], lambda index: frame.place(rows[index], label))
+    return [rows[index] for index in order]

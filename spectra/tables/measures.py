@@ -1,0 +1,119 @@
+"""Finding mx, qx or lx in a life table, where a heading or a column of indicators names them."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from spectra.errors import ModelError
+from spectra.tables.cells import is_number
+from spectra.tables.frame import Frame
+from spectra.tables.grid import Row
+from spectra.tables.options import Options
+from spectra.tables.selection import keep_rows, only_column
+from spectra.tables.series import Series, find_ages_and_values, read_series
+from spectra.tables.wording import listing, quoted
+
+MEASURES = ("mx", "qx", "lx")  # in order of preference: only mx says how long the oldest live
+
+_SYMBOL = re.compile(r"(?<![^\W_])[n15]?([mqldetap])(?:x|\(x(?:, ?n)?\)|_x)(?![^\W_])", re.IGNORECASE)
+_PHRASES = {
+    "mx": re.compile(r"death.rate|hazard|force.of.mortality", re.IGNORECASE),
+    "qx": re.compile(r"probability.of.(dying|death)|death.probabilit", re.IGNORECASE),
+    "lx": re.compile(r"survivors|left.alive", re.IGNORECASE),
+}
+
+
+def named_measure(text: str) -> str | None:
+    """The life-table symbol that a heading or an indicator stands for, usable or not."""
+    if symbol := _SYMBOL.search(text):
+        # Lx is years lived, and lx survivors. In a heading all in capitals, LX is taken for lx.
+        years_lived = symbol[1] == "L" and (not symbol[0].isupper() or symbol[0][0] != "L")
+        return "Lx" if years_lived else symbol[1].lower() + "x"
+    return next((measure for measure, phrase in _PHRASES.items() if phrase.search(text)), None)
+
+
+def find_measure(frame: Frame, options: Options, max_age: float) -> tuple[Series, str | None]:
+    """The series to use, and its measure if the options or the table name one."""
+    wanted = options.measure
+    indicator = _indicator_column(frame)
+    if indicator is not None:
+        frame, options, wanted = _pick_indicator(frame, indicator, options)
+    ages, columns = find_ages_and_values(frame, options)
+    named = {column: named_measure(frame.heading(column)) for column in columns}
+    if indicator is None and any(named.values()):
+        if len(columns) == 1 and wanted and named[columns[0]] not in MEASURES:
+            named[columns[0]] = wanted  # for a heading such as Lx that is meant as lx
+        wanted = _best([frame.heading(column) for column in columns], list(named.values()), wanted)
+        columns = [column for column in columns if named[column] == wanted]
+    return read_series(frame, ages, only_column(frame, columns), options, max_age), wanted
+
+
+def infer_measure(frame: Frame, values: np.ndarray) -> str:
+    """The measure of a column whose heading does not say, from the file's title, name or numbers."""
+    in_name = re.findall(r"(?<![a-z])n?([mqMQl]x)(?![a-z])", frame.name)
+    for source, found in (("title", [named_measure(frame.title)]), ("name", in_name)):
+        if len(found) == 1 and found[0] and found[0] != "Lx" and found[0].lower() in MEASURES:
+            frame.log.notes.append(f"the file's {source} says {found[0].lower()}")
+            return found[0].lower()
+    falling = values[0] >= 1 and values[-1] < values[0] and (np.diff(values) <= 0).all()
+    measure = "lx" if falling else "qx" if values[-1] == 1 == values.max() else "mx"
+    frame.log.warnings.append(
+        f"nothing says whether it holds mx, qx or lx, and it was read as {measure}; "
+        f'give measure = "{measure}" if that is right'
+    )
+    return measure
+
+
+def mx_beside(series: Series, band: int) -> tuple[Row, int] | None:
+    """The cell with the death rate of the same people as a band of qx or lx, if there is one."""
+    frame, row = series.frame, series.frame.rows[band]
+    indicator = _indicator_column(frame)
+    if indicator is None:
+        group = frame.headings[series.column][:-1]
+        twins = [c for c in frame.columns if frame.headings[c] and frame.headings[c][:-1] == group]
+        cells = [
+            (row, c) for c in twins if _is_mx_of(frame.headings[c][-1], frame.headings[series.column][-1:])
+        ]
+    else:
+        keys = (frame.spent | {series.age_column}) - {indicator}
+        rows = [
+            each for each in frame.unpicked if all(c is None or each.cells[c] == row.cells[c] for c in keys)
+        ]
+        cells = [(each, series.column) for each in rows if named_measure(each.cells[indicator]) == "mx"]
+    return cells[0] if len(cells) == 1 and is_number(cells[0][0].cells[cells[0][1]]) else None
+
+
+def _is_mx_of(heading: str, others: tuple[str, ...]) -> bool:
+    """Whether a heading is mx and otherwise the same, as mx_male is for qx_male."""
+    rest = _SYMBOL.sub("", heading)
+    return named_measure(heading) == "mx" and any(_SYMBOL.sub("", other) == rest for other in others)
+
+
+def _indicator_column(frame: Frame) -> int | None:
+    for column in range(len(frame.headings)):
+        sample = frame.sample(column)
+        # In a cell, MX and TX are more likely to be places.
+        named = [cell for cell in sample if named_measure(cell) and not (len(cell) == 2 and cell.isupper())]
+        if 2 * len(named) > len(sample):
+            return column
+    return None
+
+
+def _pick_indicator(frame: Frame, column: int, options: Options) -> tuple[Frame, Options, str]:
+    """Keep the rows of one measure, as in the WHO's files. `column = "Female qx"` may name it."""
+    wanted = options.measure
+    if isinstance(options.column, str) and (symbol := _SYMBOL.search(options.column)):
+        wanted = wanted or named_measure(symbol[0])
+        options = replace(options, column=options.column.replace(symbol[0], "").strip(" ,/") or None)
+    named = {name: named_measure(name) for name in dict.fromkeys(frame.cells(column))}
+    wanted = _best(list(named), list(named.values()), wanted)
+    return keep_rows(frame, column, [name for name in named if named[name] == wanted]), options, wanted
+
+
+def _best(names: list[str], measures: list[str | None], wanted: str | None) -> str:
+    for measure in MEASURES:
+        if measure in measures and wanted in (None, measure):
+            return measure
+    needed = quoted(wanted) if wanted in MEASURES else "mx, qx or lx"
+    raise ModelError(f"a mortality rate needs {needed}, but what was picked is {listing(names)}")

@@ -1,0 +1,66 @@
+"""From the description of a table in a model to its step function."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from spectra.errors import ModelError
+from spectra.tables.contacts import Population, read_contacts
+from spectra.tables.counts import read_counts
+from spectra.tables.life import read_life_table
+from spectra.tables.options import check_keys, read_options
+from spectra.tables.rates import read_rates
+from spectra.tables.source import opened
+
+KINDS = ("contact_matrix", "counts", "life_table", "rates")
+
+_SHARED_OPTIONS = ("band_width", "breaks", "sheet", "column", "where", "decimal")
+_OWN_OPTIONS = {"contact_matrix": ("rows", "reciprocal"), "life_table": ("measure",)}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A step function of one age or of two, and how it was read.
+
+    `breaks` rises from 0 to `max_age`, and `values` has an entry (or a row and a column) for each band.
+    """
+
+    breaks: np.ndarray
+    values: np.ndarray
+    reading: str
+    warnings: tuple[str, ...] = ()
+
+
+def read_table(
+    spec: Mapping[str, object], folder: Path, max_age: float, population: Population | None = None
+) -> Table:
+    """Read a table such as `{"contact_matrix": "f.csv", "band_width": 5}`, with paths relative to `folder`.
+
+    `population(breaks)` gives the number of people in each band. Only contact matrices use it.
+    """
+    kind = _kind(spec)
+    options = read_options(spec, (kind, *_SHARED_OPTIONS, *_OWN_OPTIONS.get(kind, ())))
+    if not max_age > 0:
+        raise ModelError(f"max_age must be positive, not {max_age}")
+    with opened(spec[kind], folder, options) as frame, np.errstate(over="ignore", invalid="ignore"):
+        if kind == "contact_matrix":
+            breaks, values = read_contacts(frame, options, max_age, population)
+        else:
+            read = {"counts": read_counts, "life_table": read_life_table, "rates": read_rates}[kind]
+            breaks, values = read(frame, options, max_age)
+        if not np.isfinite(values).all():
+            raise ModelError("its numbers are too large for the widths of their bands; check the units")
+    breaks.flags.writeable = values.flags.writeable = False
+    warnings = tuple(f"{frame.name}: {warning}" for warning in dict.fromkeys(frame.log.warnings))
+    return Table(breaks, values, f"{frame.name}: {'; '.join(dict.fromkeys(frame.log.notes))}", warnings)
+
+
+def _kind(spec: Mapping[str, object]) -> str:
+    kinds = [kind for kind in KINDS if kind in spec]
+    if not kinds:
+        check_keys(spec, (*KINDS, *_SHARED_OPTIONS, *sum(_OWN_OPTIONS.values(), ())))
+    if len(kinds) != 1:
+        raise ModelError(f"a table needs exactly one of {', '.join(KINDS)}, and this has {len(kinds)}")
+    return kinds[0]
