@@ -14,10 +14,13 @@ _POST = 7413  # a tag that a user's own messages are unlikely to have
 
 
 class Team:
-    """Every method is collective. `comm` is an mpi4py communicator, or None."""
+    """Every method is collective. `comm` is an mpi4py communicator, or None.
 
-    def __init__(self, comm: Any = None) -> None:
-        self.comm = comm
+    `idle` counts the ranks outside the team that only wait for it.
+    """
+
+    def __init__(self, comm: Any = None, idle: int = 0) -> None:
+        self.comm, self.idle = comm, idle
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
 
@@ -78,7 +81,7 @@ class Team:
         if count >= self.size:
             return self
         if count == 1:
-            return None if self.rank else Team()
+            return None if self.rank else Team(idle=self.size - 1)
         # The new communicator stays with its parent, so that it is made once and freed along with it.
         kind: Any = type(self.comm)
         made = self.comm.Get_attr(_keyval(kind))
@@ -86,7 +89,7 @@ class Team:
             self.comm.Set_attr(_keyval(kind), made := {})
         if count not in made:
             made[count] = self.comm.Split(int(self.rank >= count), self.rank)
-        return Team(made[count]) if self.rank < count else None
+        return Team(made[count], self.size - count) if self.rank < count else None
 
 
 @cache

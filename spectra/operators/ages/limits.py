@@ -1,17 +1,18 @@
 """Refusing at once a job that cannot fit."""
 
-import os
-from functools import cache
-from pathlib import Path
+import math
 
 from discretization.mesh import Mesh
 from spectra.errors import TooLarge
 from spectra.formulas.expression import GROUP
+from spectra.memory import require_memory
 from spectra.operators.ages.problem import Problem
+from spectra.operators.coupling import Coupling
 
 MOST_UNKNOWNS = 2_000_000  # in one group
 MOST_BORDER = 6_000  # in one group
 _FEWEST_NODES_FOR_ROOTS = 180
+_FILL = 4  # the LU factors of a plane grid of G groups have about 4 G log2(G) blocks
 
 
 def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) -> None:
@@ -37,31 +38,17 @@ def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) 
     neighbours = 1 if coupling.mixing is None else coupling.mixing.nnz / coupling.total
     needed = each * (1 if alike else groups) + groups * border * 400
     needed += groups * border**2 * (100 * neighbours if whole_analysis else 0 if alike else 48)
-    if needed < 2**28:
-        return
-    room = min(coupling.team.gather(_memory() / _ranks_here()))
-    if needed > room:
-        raise TooLarge(
-            f"this job needs about {needed / 2**30:,.1f} GB on each rank, and there "
-            f"are {room / 2**30:,.1f} GB. "
-            "Use ranks on more machines, fewer groups or bands, a larger --tol, or `spectra r0` for R0 alone."
-        )
+    require_memory(
+        needed + _on_every_rank(coupling, border, whole_analysis),
+        coupling.team,
+        "Use ranks on more machines, fewer groups or bands, a larger --tol, or `spectra r0` for R0 alone.",
+    )
 
 
-def _ranks_here() -> int:
-    names = ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS")
-    return max(int(os.environ.get(name, 1)) for name in names)
-
-
-@cache
-def _memory() -> float:
-    """That of the machine, or less if a container or a Slurm job says so."""
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for path in map(Path, ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    if (megabytes := os.environ.get("SLURM_MEM_PER_NODE", "")).isdigit() and int(megabytes):
-        limits.append(int(megabytes) * 2**20)
-    return min(limits)
+def _on_every_rank(coupling: Coupling, border: int, whole_analysis: bool) -> float:
+    """Bytes that more ranks do not divide: the mixing, and the whole I - V of a determinant with its LU."""
+    if coupling.mixing is None:
+        return 0
+    groups, links = coupling.total, coupling.mixing.nnz
+    filled = min(groups**2, links + _FILL * groups * math.log2(groups))
+    return 12 * links + whole_analysis * border**2 * (100 * links + 20 * filled)
