@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from spectra.tables import read_table
-from spectra.tables.mixing import read_mixing
+from spectra.tables.kinds.mixing import read_mixing
 
 Reader = Callable[[], object]
 

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.contacts import Population, read_contacts
-from spectra.tables.counts import read_counts
-from spectra.tables.life import read_life_table
+from spectra.tables.frames.source import opened
+from spectra.tables.kinds.contacts import Population, read_contacts
+from spectra.tables.kinds.counts import read_counts
+from spectra.tables.kinds.life import read_life_table
+from spectra.tables.kinds.rates import read_rates
 from spectra.tables.options import check_keys, read_options
-from spectra.tables.rates import read_rates
-from spectra.tables.source import opened
 
 KINDS = ("contact_matrix", "counts", "life_table", "rates")
 

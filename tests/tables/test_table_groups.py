@@ -10,7 +10,7 @@ from scipy.io import mmwrite
 
 from spectra.errors import ModelError, ModelWarning
 from spectra.tables import read_group_values
-from spectra.tables.mixing import read_mixing
+from spectra.tables.kinds.mixing import read_mixing
 
 pytestmark = pytest.mark.filterwarnings("error::spectra.errors.ModelWarning")
 

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from spectra.errors import ModelError, ModelWarning
 from spectra.tables import KINDS, read_group_values, read_table
-from spectra.tables.mixing import read_mixing
+from spectra.tables.kinds.mixing import read_mixing
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 

@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from spectra.errors import ModelError
-from spectra.tables import read_table, workbook
+from spectra.tables import read_table
+from spectra.tables.formats import workbook
 
 MATRIX = [[None, "0-9", "10+"], ["0-9", 1.234, 2], ["10+", 3, 4]]
 PER_YEAR = np.array([[1.234, 2], [3, 4]]) / 10

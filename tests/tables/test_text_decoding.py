@@ -1,7 +1,7 @@
 import pytest
 
 from spectra.errors import ModelError
-from spectra.tables.text import read_text
+from spectra.tables.formats.text import read_text
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ class Groups:
 
 
 def read_groups(table: object, folder: Path) -> Groups:
-    from spectra.tables.mixing import read_mixing
+    from spectra.tables.kinds.mixing import read_mixing
 
     if not isinstance(table, Mapping):
         raise ModelError("groups must be a table with `names` or `count`, and `mixing`.")

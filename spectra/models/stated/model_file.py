@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from spectra.errors import ModelError
-from spectra.tables.text import read_text
+from spectra.tables.formats.text import read_text
 
 FORMAT = 1
 LARGEST = 16 * 2**20

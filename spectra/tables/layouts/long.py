@@ -3,9 +3,7 @@
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.axis import Axis, make_axis, shared_bands
-from spectra.tables.bands import Bands, read_label
-from spectra.tables.columns import (
+from spectra.tables.frames.columns import (
     age_columns,
     could_be_ages,
     heading_label,
@@ -13,12 +11,14 @@ from spectra.tables.columns import (
     value_columns,
     without_totals,
 )
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.frames.selection import only_column, repetition
 from spectra.tables.grid import Row
 from spectra.tables.labels import Label
-from spectra.tables.numbers import read_numbers
+from spectra.tables.layouts.axis import Axis, make_axis, shared_bands
+from spectra.tables.layouts.bands import Bands, read_label
 from spectra.tables.options import Options
-from spectra.tables.selection import only_column, repetition
 from spectra.tables.wording import quoted, words
 
 _PARTICIPANT = {

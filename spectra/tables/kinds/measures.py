@@ -7,11 +7,11 @@ import numpy as np
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_number
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.selection import keep_rows, only_column
 from spectra.tables.grid import Row
+from spectra.tables.layouts.series import Series, find_ages_and_values, read_series
 from spectra.tables.options import Options
-from spectra.tables.selection import keep_rows, only_column
-from spectra.tables.series import Series, find_ages_and_values, read_series
 from spectra.tables.wording import listing, quoted
 
 MEASURES = ("mx", "qx", "lx")  # in order of preference: only mx says how long the oldest live

@@ -8,14 +8,14 @@ import numpy as np
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_number
-from spectra.tables.columns import holds_numbers, value_columns
-from spectra.tables.frame import Frame
+from spectra.tables.frames.columns import holds_numbers, value_columns
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.frames.selection import find_columns, only_column
+from spectra.tables.frames.source import issue_warnings, opened
 from spectra.tables.grid import Row
-from spectra.tables.names import Names, counts_up
-from spectra.tables.numbers import read_numbers
+from spectra.tables.layouts.names import Names, counts_up
 from spectra.tables.options import read_options
-from spectra.tables.selection import find_columns, only_column
-from spectra.tables.source import issue_warnings, opened
 from spectra.tables.wording import words
 
 _LABEL_WORDS = {"group", "groups", "name", "id", "code", "index", "number", "patch", "node", "region"}

@@ -4,9 +4,9 @@ from collections import Counter
 from itertools import groupby
 
 from spectra.errors import ModelError
+from spectra.tables.frames.shape import Shape
 from spectra.tables.grid import Row
 from spectra.tables.labels import parse_label
-from spectra.tables.shape import Shape
 
 _MOST_ROWS = 3
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from spectra.errors import ModelError
+from spectra.tables.formats.text import read_bytes
 from spectra.tables.grid import check_size
-from spectra.tables.text import read_bytes
 from spectra.tables.wording import quoted
 
 

@@ -5,12 +5,12 @@ from scipy import sparse
 
 from spectra.errors import ModelError
 from spectra.tables.cells import plain_number
-from spectra.tables.columns import holds_numbers, value_columns
-from spectra.tables.frame import Frame
-from spectra.tables.market import repeats
-from spectra.tables.names import Names, counts_up
-from spectra.tables.numbers import read_numbers
-from spectra.tables.selection import find_columns, only_column, repetition
+from spectra.tables.formats.market import repeats
+from spectra.tables.frames.columns import holds_numbers, value_columns
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.frames.selection import find_columns, only_column, repetition
+from spectra.tables.layouts.names import Names, counts_up
 from spectra.tables.wording import fold, quoted
 
 _ROW_AND_COLUMN = [("row", "col"), ("row", "column"), ("i", "j"), ("g", "h")]

@@ -7,15 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from spectra.errors import ModelError, ModelWarning
-from spectra.tables.arrays import split_array
-from spectra.tables.delimited import split_text
-from spectra.tables.frame import Frame
+from spectra.tables.formats.arrays import split_array
+from spectra.tables.formats.delimited import split_text
+from spectra.tables.formats.text import decode, read_bytes
+from spectra.tables.formats.workbook import split_workbook
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.outline import lay_out
+from spectra.tables.frames.selection import select_rows
 from spectra.tables.grid import Grid
-from spectra.tables.layout import lay_out
 from spectra.tables.options import Options
-from spectra.tables.selection import select_rows
-from spectra.tables.text import decode, read_bytes
-from spectra.tables.workbook import split_workbook
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

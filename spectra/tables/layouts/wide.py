@@ -5,15 +5,15 @@ from itertools import pairwise
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.axis import Axis, make_axis, shared_bands
-from spectra.tables.bands import Bands, read_label
 from spectra.tables.cells import plain_number
-from spectra.tables.columns import age_columns, heading_label, holds_numbers, without_totals
-from spectra.tables.frame import Frame
+from spectra.tables.frames.columns import age_columns, heading_label, holds_numbers, without_totals
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.frames.selection import repetition
 from spectra.tables.grid import Row
 from spectra.tables.labels import Label, parse_label
-from spectra.tables.numbers import read_numbers
-from spectra.tables.selection import repetition
+from spectra.tables.layouts.axis import Axis, make_axis, shared_bands
+from spectra.tables.layouts.bands import Bands, read_label
 from spectra.tables.wording import quoted
 
 

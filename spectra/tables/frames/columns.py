@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_missing, is_number, is_total, plain_number
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.selection import find_columns
 from spectra.tables.grid import Row
 from spectra.tables.labels import is_band, is_date, parse_label
-from spectra.tables.selection import find_columns
 from spectra.tables.wording import words
 
 _OLDEST = 150

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.bands import Bands
-from spectra.tables.frame import Log
+from spectra.tables.frames.frame import Log
+from spectra.tables.layouts.bands import Bands
 
 _MOST_NUMBERED_BANDS = 30  # tables by single year have more
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_total, plain_number
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
 from spectra.tables.wording import fold, listing, quoted, suggestion
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.bands import Bands, labelled_bands
-from spectra.tables.frame import Log
+from spectra.tables.frames.frame import Log
 from spectra.tables.labels import Label
+from spectra.tables.layouts.bands import Bands, labelled_bands
 
 
 @dataclass(frozen=True)

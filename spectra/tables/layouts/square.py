@@ -6,10 +6,10 @@ import numpy as np
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_number
-from spectra.tables.columns import holds_numbers
-from spectra.tables.frame import Frame
-from spectra.tables.names import Names, counts_up
-from spectra.tables.numbers import read_numbers
+from spectra.tables.frames.columns import holds_numbers
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.layouts.names import Names, counts_up
 
 
 def read_square(frame: Frame, groups: Names) -> np.ndarray | None:

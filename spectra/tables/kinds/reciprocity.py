@@ -3,7 +3,7 @@
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.frame import Log
+from spectra.tables.frames.frame import Log
 
 _SEVERAL_FOLD = 3
 

@@ -4,10 +4,10 @@ import re
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_number, is_total
-from spectra.tables.frame import Frame, Log
+from spectra.tables.frames.frame import Frame, Log
+from spectra.tables.frames.headings import is_title, read_headings
+from spectra.tables.frames.shape import Role, Shape, find_shape
 from spectra.tables.grid import Grid, Row, check_size
-from spectra.tables.headings import is_title, read_headings
-from spectra.tables.shape import Role, Shape, find_shape
 from spectra.tables.wording import quoted
 
 _NOTE = re.compile(r"(sources?|notes?|data source|copyright)\b|[©*]", re.IGNORECASE)

@@ -8,7 +8,7 @@ import numpy as np
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_missing, is_number
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
 from spectra.tables.grid import Row
 from spectra.tables.wording import quoted
 

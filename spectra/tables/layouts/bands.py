@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.frame import Log
+from spectra.tables.frames.frame import Log
 from spectra.tables.labels import Form, Label, is_date, parse_label
 from spectra.tables.options import Options
 from spectra.tables.wording import quoted

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from spectra.errors import ModelError
 from spectra.tables.cells import plain_number
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
 from spectra.tables.grid import Row, tidy
 from spectra.tables.wording import fold, listing, quoted, suggestion, words
 

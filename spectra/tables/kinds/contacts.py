@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.bands import Bands, settle_bands
-from spectra.tables.frame import Frame
-from spectra.tables.long import long_form_ages, read_long
+from spectra.tables.frames.frame import Frame
+from spectra.tables.kinds.reciprocity import imbalance, make_reciprocal
+from spectra.tables.kinds.span import cover, density_edges, describe, require_birth
+from spectra.tables.layouts.bands import Bands, settle_bands
+from spectra.tables.layouts.long import long_form_ages, read_long
+from spectra.tables.layouts.wide import read_wide, with_numeric_headings
 from spectra.tables.options import Options
-from spectra.tables.reciprocity import imbalance, make_reciprocal
-from spectra.tables.span import cover, density_edges, describe, require_birth
-from spectra.tables.wide import read_wide, with_numeric_headings
 from spectra.tables.wording import words
 
 Population = Callable[[np.ndarray], np.ndarray]  # from breaks to the number of people in each band

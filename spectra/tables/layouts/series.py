@@ -6,20 +6,20 @@ from itertools import pairwise
 
 import numpy as np
 
-from spectra.tables.bands import Bands, labelled_bands, read_label, settle_bands
-from spectra.tables.columns import (
+from spectra.tables.frames.columns import (
     age_columns,
     could_be_ages,
     holds_numbers,
     value_columns,
     without_totals,
 )
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.frames.selection import answers_to, repetition
 from spectra.tables.grid import Row
 from spectra.tables.labels import is_band
-from spectra.tables.numbers import read_numbers
+from spectra.tables.layouts.bands import Bands, labelled_bands, read_label, settle_bands
 from spectra.tables.options import Options
-from spectra.tables.selection import answers_to, repetition
 from spectra.tables.wording import quoted, words
 
 _UPPER_EDGE_WORDS = {"end", "upper", "max", "to", "high", "span", "width", "mid", "id"}

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from spectra.errors import ModelError
-from spectra.tables.edges import read_edges
-from spectra.tables.market import is_market, read_market
-from spectra.tables.names import Names
+from spectra.tables.formats.market import is_market, read_market
+from spectra.tables.formats.text import read_text
+from spectra.tables.frames.source import issue_warnings, naming, opened
+from spectra.tables.layouts.names import Names
+from spectra.tables.layouts.pairs import read_edges
+from spectra.tables.layouts.square import read_square
 from spectra.tables.options import check_keys, name_or_number, read_options
-from spectra.tables.source import issue_warnings, naming, opened
-from spectra.tables.square import read_square
-from spectra.tables.text import read_text
 
 _FILE_KEYS = ("matrix", "rows", "column", "sheet", "where", "decimal")
 

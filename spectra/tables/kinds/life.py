@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.across import upright
 from spectra.tables.cells import is_number
-from spectra.tables.frame import Frame
-from spectra.tables.measures import find_measure, infer_measure, mx_beside
-from spectra.tables.numbers import read_numbers
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.kinds.measures import find_measure, infer_measure, mx_beside
+from spectra.tables.kinds.span import describe, doubt_about_numbering, require_birth
+from spectra.tables.layouts.across import upright
+from spectra.tables.layouts.series import Series
 from spectra.tables.options import Options
-from spectra.tables.series import Series
-from spectra.tables.span import describe, doubt_about_numbering, require_birth
 
 
 def read_life_table(frame: Frame, options: Options, max_age: float) -> tuple[np.ndarray, np.ndarray]:

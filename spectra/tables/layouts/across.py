@@ -4,16 +4,16 @@ from dataclasses import replace
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_number, is_total
-from spectra.tables.columns import (
+from spectra.tables.frames.columns import (
     age_columns,
     could_be_ages,
     heading_label,
     holds_numbers,
 )
-from spectra.tables.frame import Frame
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.selection import repetition
 from spectra.tables.grid import Row
 from spectra.tables.options import Options
-from spectra.tables.selection import repetition
 from spectra.tables.wording import listing
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.across import upright
 from spectra.tables.cells import is_number
-from spectra.tables.frame import Frame
-from spectra.tables.numbers import read_numbers
+from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.numbers import read_numbers
+from spectra.tables.frames.selection import only_column
+from spectra.tables.kinds.span import cover, density_edges, describe, require_birth
+from spectra.tables.layouts.across import upright
+from spectra.tables.layouts.series import Series, find_ages_and_values, read_series
 from spectra.tables.options import Options
-from spectra.tables.selection import only_column
-from spectra.tables.series import Series, find_ages_and_values, read_series
-from spectra.tables.span import cover, density_edges, describe, require_birth
 
 _ROUNDING = 0.005  # by which the sum of rounded counts may miss their total
 

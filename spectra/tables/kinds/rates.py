@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from spectra.tables.across import upright
-from spectra.tables.bands import Bands
-from spectra.tables.frame import Frame, Log
+from spectra.tables.frames.frame import Frame, Log
+from spectra.tables.frames.selection import only_column
+from spectra.tables.kinds.span import cover, describe, doubt_about_numbering
+from spectra.tables.layouts.across import upright
+from spectra.tables.layouts.bands import Bands
+from spectra.tables.layouts.series import find_ages_and_values, read_series
 from spectra.tables.options import Options
-from spectra.tables.selection import only_column
-from spectra.tables.series import find_ages_and_values, read_series
-from spectra.tables.span import cover, describe, doubt_about_numbering
 
 
 def read_rates(frame: Frame, options: Options, max_age: float) -> tuple[np.ndarray, np.ndarray]:
