@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import stat
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,8 +24,17 @@ def require_writable(path: Path) -> None:
 
 
 @contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn an OSError into a message that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise ModelError(f"cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yields a file beside `path`, which takes its place once the block has ended well."""
+    """Yields an empty file beside `path`, which takes its place once the block has ended well."""
     require_writable(path)
     if path.exists() and not path.is_file():  # a pipe or a device, which must stay what it is
         yield path
@@ -32,12 +42,28 @@ def replacing(path: Path) -> Iterator[Path]:
     path = path.resolve()
     draft = path.with_name(f".{path.stem}.{os.getpid()}.part{path.suffix}")
     try:
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        raise ModelError(f"cannot write {path}: {error.strerror or error}.") from error
+        with writing(path):
+            draft.touch(0o600 if path.exists() else 0o666)  # what was private must not be readable meanwhile
+            yield draft
+            # Some disks report that they are full only here, and a crash must not leave an empty file.
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
+            if path.exists():
+                _copy_permissions(path.stat(), draft)
+            draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: os.stat_result, draft: Path) -> None:
+    new, mode = draft.stat(), stat.S_IMODE(old.st_mode)
+    if new.st_gid != old.st_gid:
+        try:
+            os.chown(draft, -1, old.st_gid)
+        except PermissionError:  # we are not in that group, and ours must get no more than everybody
+            mode = mode & ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+    if stat.S_IMODE(new.st_mode) != mode:
+        draft.chmod(mode)
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
