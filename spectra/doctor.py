@@ -37,6 +37,7 @@ found = {
     "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
     "slepc": ".".join(map(str, SLEPc.Sys.getVersion())),
     "scalars": "complex" if numpy.dtype(PETSc.ScalarType).kind == "c" else "real",
+    "double_precision": numpy.finfo(PETSc.ScalarType).bits == 64,
     "parallel_lu": [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)],
 }
 """
@@ -176,6 +177,8 @@ def _slepc_advice(findings: Findings) -> Iterator[str]:
     slepc, builds = findings["slepc"], list(findings["debian_builds"].values())
     chosen = {name: os.environ.get(name, "").rstrip("/") for name in ("PETSC_DIR", "SLEPC_DIR")}
     if "error" not in slepc:
+        if not slepc["double_precision"]:
+            yield "This PETSc is refused. Use one configured with --with-precision=double, or --solver scipy."
         if not slepc["parallel_lu"]:
             yield "For a factorisation shared among ranks, use a PETSc built with MUMPS or SuperLU_DIST."
     elif builds and chosen not in builds and (slepc.get("absent") or any(chosen.values())):

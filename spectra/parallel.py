@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+
+if TYPE_CHECKING:  # SciPy is slow to load, and `spectra --help` needs a team too
+    from scipy import sparse
 
 T = TypeVar("T")
 _POST = 7413  # a tag that a user's own messages are unlikely to have
@@ -33,6 +38,15 @@ class Team:
     def exchange(self, parts: list[T]) -> list[T]:
         """Send each rank its part, and return what each sent here."""
         return parts if self.size == 1 else self.comm.alltoall(parts)
+
+    def dealt(self, rows: sparse.csr_matrix | None) -> sparse.csr_matrix:
+        """An even share of the rows of a matrix, of which some ranks hold consecutive parts."""
+        from scipy import sparse
+
+        heights = self.gather(0 if rows is None else rows.shape[0])
+        ends = (sum(heights) * np.arange(self.size + 1) // self.size - sum(heights[: self.rank])).clip(0)
+        parts = self.exchange([None if rows is None else rows[a:b] for a, b in pairwise(ends)])
+        return sparse.vstack([part for part in parts if part is not None], "csr")
 
     def broadcast(self, value: T) -> T:
         return value if self.size == 1 else self.comm.bcast(value)
@@ -68,11 +82,11 @@ class Team:
         failure = None
         try:
             yield
-        except Exception as error:
+        except BaseException as error:
             if self.size == 1:
                 raise
             failure = error
-        for anyones in self.gather(failure):
+        for anyones in self.gather(failure and _sendable(failure)):
             if anyones is not None:
                 raise failure or anyones
 
@@ -82,6 +96,14 @@ class Team:
             return self
         if count == 1:
             return None if self.rank else Team(idle=self.size - 1)
+        comm = self._split(count)
+        return Team(comm, self.size - count) if self.rank < count else None
+
+    def aside(self) -> Team:
+        """The same ranks, on a communicator whose messages cannot meet those of unfinished work."""
+        return self if self.size == 1 else Team(self._split(self.size), self.idle)
+
+    def _split(self, count: int) -> Any:
         # The new communicator stays with its parent, so that it is made once and freed along with it.
         kind: Any = type(self.comm)
         made = self.comm.Get_attr(_keyval(kind))
@@ -89,7 +111,15 @@ class Team:
             self.comm.Set_attr(_keyval(kind), made := {})
         if count not in made:
             made[count] = self.comm.Split(int(self.rank >= count), self.rank)
-        return Team(made[count], self.size - count) if self.rank < count else None
+        return made[count]
+
+
+def _sendable(error: BaseException) -> BaseException:
+    """A user's exception need not survive pickling."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"another rank raised {error!r}")
 
 
 @cache

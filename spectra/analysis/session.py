@@ -1,7 +1,5 @@
 """Running a piece of work on the ranks that can help with it, and giving every rank its answer."""
 
-import sys
-import traceback
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -11,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from spectra.errors import ConvergenceError, ModelError, naming
+from spectra.errors import ModelError, naming
 from spectra.models.model import Model
 from spectra.models.stated.values import is_number
 from spectra.operators.ages.problem import Problem
@@ -19,6 +17,7 @@ from spectra.operators.ages.structure import Discretised
 from spectra.operators.coupling import Coupling
 from spectra.operators.steps.structure import Classes
 from spectra.parallel import Team
+from spectra.solvers.failures import aborting_on_surprise, failing_together
 from spectra.solvers.launch import team_of
 from spectra.solvers.selection import choose, open_backend
 
@@ -47,9 +46,7 @@ class Session:
         if not is_number(tol) or not TIGHTEST <= tol <= LOOSEST:
             raise ModelError(f"tol must be a number from {TIGHTEST:g} to {LOOSEST:g}, not {tol!r}.")
         world = team_of(comm)
-        with world.together():
-            name = choose(solver)
-        return cls(float(tol), world.broadcast(name), world)
+        return cls(float(tol), choose(solver, world), world)
 
     def alone(self) -> "Session":
         """For work that this rank does by itself."""
@@ -65,10 +62,11 @@ class Session:
             raise ModelError(f"expected a model, such as spectra.load('file.toml'), not {model!r}.")
         value: Any = None
         team = self.world.first(self.solver_for(model).working_ranks)
-        with self.world.together():
-            if team is not None:
-                value = self._work(model, work, team)
-        return self.world.broadcast(value) if shared else value
+        with failing_together(self.world, "session"):
+            with self.world.together():
+                if team is not None:
+                    value = self._work(model, work, team)
+            return self.world.broadcast(value) if shared else value
 
     def _work(self, model: Model, work: Callable[[Discretised], T], team: Team) -> T:
         # The matrices are small and many, so threads only get in each other's way, and in that of
@@ -77,21 +75,13 @@ class Session:
             _threads().limit(limits=1),
             np.errstate(all="ignore"),
             closing(open_backend(self.solver, team)) as backend,
+            failing_together(team, "work"),
+            aborting_on_surprise(team),
+            naming(model._source),
         ):
-            try:
-                with naming(model._source):
-                    return work(
-                        first_system(
-                            model, Coupling(backend, model._groups.mixing if model._groups else None)
-                        )
-                    )
-            except Exception as error:
-                # Our own errors are raised on all ranks alike. Any other may leave the rest waiting for ever.
-                if team.size > 1 and not isinstance(error, ModelError | ConvergenceError):
-                    traceback.print_exc()
-                    sys.stderr.flush()
-                    team.comm.Abort(1)
-                raise
+            return work(
+                first_system(model, Coupling(backend, model._groups.mixing if model._groups else None))
+            )
 
 
 def first_system(model: Model, coupling: Coupling) -> Discretised:

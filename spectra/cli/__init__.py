@@ -1,19 +1,22 @@
 """The `spectra` command. Under mpiexec every rank runs it, and rank 0 alone speaks."""
 
+import atexit
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack, redirect_stdout
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext, redirect_stdout
 
 from spectra import progress
 from spectra.cli.arguments import parser
 from spectra.cli.commands import run
 from spectra.errors import ConvergenceError, ModelError, ModelWarning
+from spectra.solvers.failures import failing_together
 from spectra.solvers.launch import team_of
 
 DONE, BAD_INPUT, NOT_SETTLED, INTERRUPTED = 0, 2, 3, 130
+_STDOUT, _STDERR = 1, 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -36,9 +39,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(warnings.catch_warnings())
             warnings.simplefilter("once", ModelWarning)
             warnings.showwarning = lambda message, *_: say("warning", message)  # type: ignore[assignment]
-            text, settled = run(
-                parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"]), world
-            )
+            arguments = parser().parse_args((sys.argv[1:] if argv is None else argv) or ["--help"])
+            as_json = getattr(arguments, "json", False)
+            with failing_together(world, "command"), _libraries_to_stderr() if as_json else nullcontext():
+                text, settled = run(arguments, world)
             print(text, flush=True)
     except ModelError as error:
         say("error", error)
@@ -55,3 +59,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     return DONE if settled else NOT_SETTLED
+
+
+@contextmanager
+def _libraries_to_stderr() -> Iterator[None]:
+    """PETSc and MUMPS print past sys.stdout, and -log_view does so after Python has ended."""
+    kept = os.dup(_STDOUT)
+    _divert_stdout()
+    try:
+        yield
+    finally:
+        os.dup2(kept, _STDOUT)
+        os.close(kept)
+        atexit.register(_divert_stdout)
+
+
+def _divert_stdout() -> None:
+    sys.stdout.flush()
+    os.dup2(_STDERR, _STDOUT)

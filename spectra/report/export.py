@@ -1,56 +1,40 @@
-"""Writing the operators to files that SLEPc, MATLAB and SciPy read."""
+"""Writing the operators to files that SLEPc, MATLAB and SciPy read. Each rank writes its own rows."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
-from scipy.io import mmwrite
-
 from spectra.errors import ModelError
-from spectra.files import replacing
+from spectra.files import replacing, writing
 from spectra.parallel import Team
-from spectra.solvers.selection import choose
+from spectra.report.matrix_formats import matrix_market, petsc_binary
+from spectra.solvers.failures import failing_together
+from spectra.solvers.shared_file import write_sections
 from spectra.studies.matrices import Matrix
 
 FORMATS = {"mtx": ".mtx", "petsc": ".dat"}
 
 
 def write_matrices(matrices: dict[str, Matrix], folder: Path, kind: str, world: Team) -> dict[str, Path]:
+    """No file is replaced until all are written, so a failure leaves no mix of two models."""
     paths = {name: folder / f"{name}{FORMATS[kind]}" for name in matrices}
-    for name, matrix in matrices.items():
-        whole = matrix.to_scipy()
+    sections_of = matrix_market if kind == "mtx" else petsc_binary
+    with failing_together(world, "export"), ExitStack() as pending:
+        drafts = {}
         with world.together():
             if world.rank == 0:
-                try:
-                    folder.mkdir(parents=True, exist_ok=True)
-                except OSError as error:
-                    raise ModelError(f"cannot make the folder {folder}: {error.strerror}.") from error
-                with replacing(paths[name]) as draft:
-                    if kind == "mtx":
-                        mmwrite(str(draft), whole, precision=17, symmetry="general")
-                    else:
-                        _write_petsc(Matrix(whole, Team(), whole.shape), draft)
+                _make(folder)
+                drafts = {name: pending.enter_context(replacing(path)) for name, path in paths.items()}
+        for name, draft in world.broadcast(drafts).items():
+            sections = sections_of(matrices[name]._rows, world)
+            with writing(paths[name]):
+                write_sections(draft, sections, world)
+        with world.together():
+            pending.close()
     return paths
 
 
-def _write_petsc(matrix: Matrix, path: Path) -> None:
-    """In the scalars and index size of the installed build, which is the only kind that can read it back."""
+def _make(folder: Path) -> None:
     try:
-        choose("slepc")
-    except ModelError as error:
-        raise ModelError(
-            "PETSc's format needs petsc4py. Use --format mtx, or see `spectra doctor`."
-        ) from error
-    from spectra.solvers.petsc import COMPLEX_BUILD, PETSc
-
-    if matrix._rows.dtype.kind == "c" and not COMPLEX_BUILD:
-        raise ModelError(
-            "V is complex at this lambda, and PETSc was built for real numbers. Use --format mtx."
-        )
-    viewer = PETSc.Viewer().create(PETSc.COMM_SELF)
-    viewer.setType("binary")
-    viewer.setFileMode("w")
-    viewer.setFileName(str(path))
-    held = matrix.to_petsc()
-    held.view(viewer)
-    held.destroy()
-    viewer.destroy()
-    Path(f"{path}.info").unlink(missing_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ModelError(f"cannot make the folder {folder}: {error.strerror}.") from error

@@ -1,20 +1,15 @@
 """Moving arrays in and out of PETSc, whichever scalars it was built with.
 
 On a real build a complex problem takes its real form: each entry x + iy becomes the pair (x, y).
+Import this only after `selection.choose`, or PETSc starts by itself and waits for all ranks of the world.
 """
 
-import sys
 from typing import Any
 
 import numpy as np
-import slepc4py
+from petsc4py import PETSc
 from scipy import sparse
-
-# Our flags are not PETSc's, but PETSC_OPTIONS still is read. Signals, such as a closed pipe, stay Python's.
-slepc4py.init([*sys.argv[:1], "-no_signal_handler"])
-
-from petsc4py import PETSc  # noqa: E402
-from slepc4py import SLEPc  # noqa: E402
+from slepc4py import SLEPc
 
 __all__ = ["COMPLEX_BUILD", "PETSc", "SLEPc", "from_petsc", "matrix_from_rows", "real_form", "to_petsc"]
 

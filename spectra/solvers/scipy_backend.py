@@ -9,6 +9,7 @@ from scipy.sparse import linalg
 
 from spectra.operators.backend import Eigenproblem, LinearMap
 from spectra.parallel import Team
+from spectra.solvers.checks import checked_eigenpairs, checked_solve
 from spectra.solvers.krylov import basis_size, best_first
 
 _TOO_SMALL_FOR_KRYLOV = 32
@@ -23,11 +24,10 @@ class SciPyBackend:
     def eigenpairs(self, problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
         size = len(problem.start)
         values, vectors = _dense(problem) if size <= _TOO_SMALL_FOR_KRYLOV else _arnoldi(problem)
-        order = best_first(values, problem)[: problem.count]
-        return values[order], vectors.T[order]
+        return checked_eigenpairs(problem, values, vectors.T, self.team)
 
     def multiplier(self, rows: sparse.csr_matrix) -> LinearMap:
-        columns = rows.T.tocsr()
+        columns = rows.T
         return lambda vector, transposed=False: (columns if transposed else rows) @ vector
 
     @contextmanager
@@ -42,7 +42,7 @@ class SciPyBackend:
                 factors.solve(vector, "T" if transposed else "N") if factors else np.full_like(vector, np.nan)
             )
 
-        yield solve
+        yield checked_solve(solve, self.multiplier(rows), self.team.largest(rows.data), self.team)
 
     def alone(self) -> "SciPyBackend":
         return self

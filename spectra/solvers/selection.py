@@ -6,21 +6,20 @@ from importlib.util import find_spec
 from spectra.errors import ModelError
 from spectra.operators.backend import Backend
 from spectra.parallel import Team
+from spectra.solvers.launch import team_of
+from spectra.solvers.start import start_slepc
 
 SOLVERS = ("auto", "slepc", "scipy")
 
 
-def choose(solver: str) -> str:
+def choose(solver: str, team: Team | None = None) -> str:
+    """Name the solver, and start it. Collective on `team`, by default all that the launcher started."""
     if solver not in SOLVERS:
         raise ModelError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}.")
-    if solver == "scipy" or (solver == "auto" and not _slepc_is_installed()):
+    team = team or team_of()
+    if solver == "scipy" or (solver == "auto" and not team.broadcast(_slepc_is_installed())):
         return "scipy"
-    try:
-        import spectra.solvers.petsc  # noqa: F401
-    except ImportError as error:
-        raise ModelError(
-            f"SLEPc cannot be loaded ({error}). Use --solver scipy, or see `spectra doctor`."
-        ) from error
+    start_slepc(team)
     return "slepc"
 
 

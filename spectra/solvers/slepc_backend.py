@@ -4,9 +4,9 @@ Every PETSc object is destroyed by hand, in the same order on all ranks. Left to
 one rank may free it alone, and wait for ever for the others.
 """
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,10 @@ from scipy import sparse
 from spectra.errors import ConvergenceError, ModelError
 from spectra.operators.backend import Eigenproblem, LinearMap
 from spectra.parallel import Team
-from spectra.solvers.krylov import basis_size, best_first
+from spectra.solvers.checks import checked_eigenpairs, checked_solve
+from spectra.solvers.failures import aborting_on_surprise, failing_together
+from spectra.solvers.krylov import basis_size
+from spectra.solvers.options import set_from_harmless_options, user_options
 from spectra.solvers.petsc import (
     COMPLEX_BUILD,
     PETSc,
@@ -25,6 +28,10 @@ from spectra.solvers.petsc import (
     real_form,
     to_petsc,
 )
+from spectra.solvers.petsc_lu import Factors, Turns
+from spectra.solvers.shell import Shell
+
+_OUT_OF_MEMORY = 55  # PETSC_ERR_MEM
 
 
 class SLEPcBackend:
@@ -34,6 +41,8 @@ class SLEPcBackend:
         self.team = team
         self._comm = PETSc.COMM_SELF if team.size == 1 else team.comm
         self._until_closed = ExitStack()
+        self._turns = Turns()
+        self._objects_made = 0  # tells how far a rank has come, should it fail
 
     def alone(self) -> "SLEPcBackend":
         return SLEPcBackend(Team())
@@ -46,8 +55,8 @@ class SLEPcBackend:
         doubled = is_complex and not COMPLEX_BUILD
         start = to_petsc(problem.start)
         size = self.team.sum(len(start))
-        with _owning() as own:
-            shell = _Shell(problem.apply, is_complex)
+        with self._owning() as own:
+            shell = Shell(problem.apply, is_complex, self._guarded)
             operator = own(PETSc.Mat().createPython(((len(start), size),) * 2, shell, comm=self._comm))
             operator.setUp()
             real, imaginary = map(own, operator.createVecs())
@@ -63,12 +72,10 @@ class SLEPcBackend:
             solver.setDimensions(min(size, copies * problem.count), min(size, copies * basis_size(problem)))
             solver.setTolerances(problem.tolerance, problem.restarts)
             solver.setInitialSpace([real])
-            solver.setFromOptions()
-            try:
+            set_from_harmless_options(solver)
+            with shell.raising_afterwards():
                 solver.solve()
-            except PETSc.Error:
-                if not self.team.max(shell.overflowed):
-                    raise
+            if self.team.max(shell.overflowed):
                 return np.empty(0), np.empty((0, len(problem.start)))
             values, vectors = [], []
             for index in range(min(solver.getConverged(), copies * problem.count + 1)):
@@ -76,8 +83,7 @@ class SLEPcBackend:
                 vectors.append(real.array + 1j * imaginary.array)
         found = np.array(values), np.reshape(vectors, (len(values), len(start)))
         eigenvalues, eigenvectors = self._undoubled(found[1], problem) if doubled else found
-        order = best_first(eigenvalues, problem)[: problem.count]
-        return eigenvalues[order], eigenvectors[order]
+        return checked_eigenpairs(problem, eigenvalues, eigenvectors, self.team)
 
     def _undoubled(self, vectors: np.ndarray, problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
         """The real form has each eigenvalue and its conjugate. For the conjugate, x + iy vanishes.
@@ -118,67 +124,61 @@ class SLEPcBackend:
     def factorise(self, rows: sparse.csr_matrix) -> Iterator[LinearMap]:
         is_complex = np.iscomplexobj(rows.data)
         doubled = is_complex and not COMPLEX_BUILD
-        if np.isinf(self.team.largest(rows.data)):
+        largest = self.team.largest(rows.data)
+        if np.isinf(largest):
             yield lambda vector, transposed=False: np.full_like(vector, np.nan)
             return
-        with _owning() as own:
+        with self._owning() as own:
             matrix = own(matrix_from_rows(real_form(rows.tocsr()) if doubled else rows, self._comm))
-            solver = own(self._direct_solver(matrix))
+            factors = Factors(matrix, own, self._turns)
             given, result = map(own, matrix.createVecs())
 
-            def solve(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
-                # The transpose of the real form is that of the conjugate transpose.
-                flip = np.conj if doubled and transposed else np.asarray
-                given.array[:] = to_petsc(flip(vector.astype(rows.dtype)))
-                (solver.solveTranspose if transposed else solver.solve)(given, result)
-                if solver.getConvergedReason() < 0:
-                    return np.full_like(vector, np.nan)
-                return flip(from_petsc(result.array_r, is_complex))
+            def on_arrays(operation: Callable[[Any, Any, bool], None]) -> LinearMap:
+                def apply(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
+                    # The transpose of the real form is that of the conjugate transpose.
+                    flip = np.conj if doubled and transposed else np.asarray
+                    given.array[:] = to_petsc(flip(vector.astype(rows.dtype)))
+                    operation(given, result, transposed)
+                    return flip(from_petsc(result.array_r, is_complex))
 
-            yield solve
+                return apply
 
-    def _direct_solver(self, matrix: Any) -> Any:
-        solver = PETSc.KSP().create(self._comm)
-        solver.setOptionsPrefix("border_")
-        solver.setOperators(matrix)
-        solver.setType("preonly")
-        packages = [name for name in ("mumps", "superlu_dist") if PETSc.Sys.hasExternalPackage(name)]
-        # PETSc's own LU runs on one rank. Without a parallel one, each rank factorises the small border.
-        solver.getPC().setType("lu" if packages or self.team.size == 1 else "redundant")
-        if packages:
-            solver.getPC().setFactorSolverType(packages[0])
-        solver.setFromOptions()
-        return solver
+            yield checked_solve(on_arrays(factors.solve), on_arrays(factors.multiply), largest, self.team)
 
+    @contextmanager
+    def _owning(self) -> Iterator[Callable[[Any], Any]]:
+        """Yields a function that takes charge of an object. Only ranks that leave together destroy any."""
 
-class _Shell:
-    def __init__(self, apply: Callable[[np.ndarray], np.ndarray], is_complex: bool) -> None:
-        self._apply, self._is_complex = apply, is_complex
-        self.overflowed = False
+        def own(item: Any) -> Any:
+            stack.push(partial(_destroy, item))
+            self._objects_made += 1
+            return item
 
-    def mult(self, _matrix: Any, given: Any, result: Any) -> None:
-        if COMPLEX_BUILD and not self._is_complex:
-            x = given.array_r
-            image = self._apply(x.real.copy()) + 1j * self._apply(x.imag.copy())
-        else:
-            image = to_petsc(self._apply(from_petsc(given.array_r, self._is_complex)))
-        self.overflowed |= not np.isfinite(image).all()
-        result.array[:] = image
-
-
-@contextmanager
-def _owning() -> Iterator[Callable[[Any], Any]]:
-    """Yields a function that takes charge of an object, and turns PETSc's errors into ours."""
-
-    def own(item: Any) -> Any:
-        stack.callback(item.destroy)
-        return item
-
-    with ExitStack() as stack:
-        try:
+        with ExitStack() as stack, self._guarded():
             yield own
-        except PETSc.Error as error:
-            cause = " ".join(str(error).splitlines()[-1].split())
-            if os.environ.get("PETSC_OPTIONS"):
-                raise ModelError(f"PETSc stopped: {cause}. Check PETSC_OPTIONS.") from error
-            raise ConvergenceError(f"PETSc stopped: {cause}. Try --solver scipy.") from error
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Turns PETSc's errors into ours, and ends the job if they are not those of all ranks."""
+        with failing_together(self.team, f"object {self._objects_made}"), aborting_on_surprise(self.team):
+            try:
+                yield
+            except PETSc.Error as error:
+                raise _translated(error) from error
+
+
+def _destroy(item: Any, _kind: object, failure: BaseException | None, _traceback: object) -> None:
+    try:
+        item.destroy()
+    except PETSc.Error:
+        if failure is None:  # a solver that was cut short refuses, which must not hide what cut it short
+            raise
+
+
+def _translated(error: Any) -> Exception:
+    cause = " ".join(str(error).splitlines()[-1].split())
+    if error.ierr == _OUT_OF_MEMORY:
+        return MemoryError(f"PETSc stopped: {cause}")
+    if given := " ".join(user_options()):
+        return ModelError(f"PETSc stopped: {cause}. Check PETSC_OPTIONS and any .petscrc, which set {given}.")
+    return ConvergenceError(f"PETSc stopped: {cause}. Try --solver scipy.")

@@ -46,7 +46,7 @@ class Matrix:
 
         A real build cannot hold a complex matrix. `real_form` turns each entry x + iy into [[x, -y], [y, x]].
         """
-        choose("slepc")
+        choose("slepc", self._team)
         from spectra.solvers import petsc
 
         if self._rows.dtype.kind == "c" and not (petsc.COMPLEX_BUILD or real_form):
@@ -142,8 +142,7 @@ class Operators:
         with world.together(), np.errstate(all="ignore"):
             rows = assemble() if world.rank < working else None
         if working < world.size:
-            whole = sparse.vstack([part for part in world.gather(rows) if part is not None], "csr")
-            rows = whole[world.share_of(whole.shape[0])]
+            rows = world.dealt(rows)
         assert rows is not None
         return Matrix(rows, world, (rows.shape[1], rows.shape[1]))
 

@@ -23,6 +23,7 @@ from spectra.models.model import Model
 from spectra.models.stated.values import numbers
 from spectra.operators.ages.structure import Discretised
 from spectra.progress import counting
+from spectra.solvers.failures import aborting_on_surprise
 from spectra.studies.sweep_file import COLUMNS, Row, SweepFile, parameter_column
 
 MOST_POINTS = 1_000_000
@@ -84,7 +85,7 @@ def run_sweep(
         for index, found in _block(model, points, block, session.alone())
         if index not in done
     )
-    with world.together():
+    with world.together(), aborting_on_surprise(world):
         if world.rank:
             for row in rows:
                 world.post(row)

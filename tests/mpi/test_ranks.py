@@ -1,19 +1,14 @@
 """The same answers on any number of ranks, printed once, and no hang."""
 
-import json
-import os
-import subprocess
-import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 from cases import CASES
+from launching import launch, printed
 from oracle import BandedSIR
 from support import SIR_FILE, SIS_FILE, assert_covers, assert_same_analysis, constant_r0
 
 pytestmark = pytest.mark.mpi
-SHARED_CORES = {"OMPI_MCA_mpi_yield_when_idle": "1", "OMPI_MCA_hwloc_base_binding_policy": "none"}
 MIXING = [[0.8, 0.3], [0.1, 0.9]]
 TWO_GROUPS = SIR_FILE.replace("transmission = 1", 'transmission = "scale * local"') + (
     f"scale = 1\nlocal = {{ by_group = [1.5, 0.7] }}\n[groups]\ncount = 2\nmixing = {{ values = {MIXING} }}\n"
@@ -23,26 +18,6 @@ TWO_GROUPS = SIR_FILE.replace("transmission = 1", 'transmission = "scale * local
 def oracle(recovery=2.0):
     mixing = [[1.5 * row[0], 0.7 * row[1]] for row in MIXING]
     return BandedSIR([0, 10], 1, recovery, 1, 0.1, mixing)
-
-
-def launch(ranks, *arguments, **variables):
-    """Open MPI ends its own ranks after MPIEXEC_TIMEOUT, so a hang leaves nothing running."""
-    environment = dict(os.environ) | {"MPIEXEC_TIMEOUT": "150", "PYTHONPATH": str(Path(__file__).parents[1])}
-    return subprocess.run(
-        ["mpiexec", "-n", str(ranks), sys.executable, *map(str, arguments)],
-        env=environment | SHARED_CORES | variables,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        timeout=180,
-    )
-
-
-def printed(ranks, *arguments, **variables):
-    """Two copies of the output would not be valid JSON."""
-    done = launch(ranks, *arguments, **variables)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout, object_hook=lambda entries: SimpleNamespace(**entries))
 
 
 def spectra_on(ranks, *arguments, **variables):
