@@ -27,6 +27,8 @@ export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 MPLBACKEND=Agg
 export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
 # Tests start more ranks than a small machine has cores. Open MPI 4 and 5 name the setting differently.
 export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+# A rank that waits must leave its core to one that works.
+export OMPI_MCA_mpi_yield_when_idle=1
 
 scripts/environment.sh newest
 if $slepc; then scripts/environment.sh main test; else scripts/environment.sh main; fi

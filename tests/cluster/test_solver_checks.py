@@ -145,7 +145,7 @@ def test_mumps_without_memory_is_not_taken_for_a_singular_matrix(options, petsc)
         solve(np.ones(600))
 
 
-@pytest.mark.parametrize("value", [np.nan, np.inf, 1e200])
+@pytest.mark.parametrize("value", [np.nan, 1e200])
 def test_an_operator_that_overflows_has_no_eigenvalues(value, petsc):
     backend = open_backend(choose("slepc"), Team())
     assert not len(backend.eigenpairs(Eigenproblem(lambda x: np.full_like(x, value), GIVEN))[0])

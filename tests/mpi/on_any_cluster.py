@@ -161,17 +161,22 @@ def failing(build, fault, rank):
     def petsc_error(_factors, given, *_):
         given.setType("injected")
 
+    def after_a_solve(fail):
+        """Only then are there factors, which take all ranks to destroy."""
+        solve = petsc_lu.Factors.solve
+        return lambda *arguments: (solve(*arguments), fail(*arguments))
+
     def refusal(*_):
         raise spectra.ModelError("injected")
 
     if here and fault == "model-error":
         slepc_backend.SLEPcBackend.multiplier = refusal
     if here and fault == "memory-in-a-solve":
-        petsc_lu.Factors.solve = out_of_memory
+        petsc_lu.Factors.solve = after_a_solve(out_of_memory)
     if here and fault == "memory-in-an-eigensolve":
         shell.Shell._image = out_of_memory
     if here and fault == "petsc-error":
-        petsc_lu.Factors.solve = petsc_error
+        petsc_lu.Factors.solve = after_a_solve(petsc_error)
     return spectra.analyse(TOWNS, solver="slepc").to_dict()
 
 
