@@ -37,6 +37,11 @@ def sheet(panels: Sequence[Callable[[Axes], object]], columns: int = 2) -> Figur
     return figure
 
 
+def literal(name: str) -> str:
+    """A name of the user's as text. Matplotlib would typeset what lies between two dollar signs."""
+    return name.replace("$", r"\$")
+
+
 def labelled(ax: Axes | None, title: str, x: str, y: str) -> Axes:
     """The caller's axes, or those of a new figure."""
     if ax is None:
@@ -74,9 +79,9 @@ def legend(ax: Axes, handles: Sequence[Any] | None = None) -> None:
         return
     columns = int(max(1, min(len(entries), 64 // (max(map(len, entries)) + 7))))
     below = offset_copy(ax.transAxes, ax.figure, y=-32, units="points")  # type: ignore[arg-type]
-    ax.legend(
+    drawn = ax.legend(
         list(entries.values()),
-        list(entries),
+        [""] * len(entries),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
@@ -86,3 +91,6 @@ def legend(ax: Axes, handles: Sequence[Any] | None = None) -> None:
         columnspacing=1.2,
         handlelength=2.4,
     )
+    # Set afterwards, since Matplotlib before 3.10 drops an entry whose label begins with an underscore.
+    for text, label in zip(drawn.get_texts(), entries, strict=True):
+        text.set_text(label)

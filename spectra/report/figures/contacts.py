@@ -13,7 +13,7 @@ from spectra.models.equations import Equations
 from spectra.models.families.class_lists import by_class
 from spectra.models.model import Model
 from spectra.report.figures import ages, heat
-from spectra.report.figures.canvas import explained, labelled
+from spectra.report.figures.canvas import explained, labelled, literal
 
 _CELLS = 200
 # Where the kernel is not one of the family's integrals as it stands.
@@ -31,7 +31,7 @@ def draw(result: Summary, model: Model, ax: Axes | None, of: str | None) -> Axes
     since = "c" in tree.ages or (model.kind == "sis-infection-age" and "b" not in tree.ages)
     second, group = "c" if since else "b", ""
     if model._groups and GROUP in tree.free:
-        group = f", in {model._groups.names[0]}"
+        group = f", in {literal(model._groups.names[0])}"
     across = "time since infection, c" if since else "age of the other person, b"
     ax = labelled(ax, f"Contact and transmission{group}", across, "age, a")
     if not label:
@@ -46,7 +46,7 @@ def draw(result: Summary, model: Model, ax: Axes | None, of: str | None) -> Axes
         # An infection is usually over in a small part of a life.
         x = _edges(tree, "c", min(1.5 * x[1:][sizes > 1e-2 * sizes.max()][-1], x[-1]))
         values = _in_cells(tree, second, x, y)
-    return heat.draw(ax, x, y, values, label)
+    return heat.draw(ax, x, y, values, literal(label))
 
 
 def _in_cells(tree: Expr, second: str, x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spectra.report.figures import ages, style
-from spectra.report.figures.canvas import explained, labelled, legend
+from spectra.report.figures.canvas import explained, labelled, legend, literal
 from spectra.studies.simulation import Trajectory
 
 
@@ -30,13 +30,14 @@ def draw_totals(result: Trajectory, ax: Axes | None) -> Axes:
     if not totals:
         return explained(ax, "This simulation follows only the infected.")
     largest = sorted(totals, key=lambda name: -totals[name].max())[: style.MOST_LINES]
+    lines = []
     for k, name in enumerate(name for name in totals if name in largest):
-        ax.plot(result.time, totals[name], label=name, **style.line(k))
+        lines += ax.plot(result.time, totals[name], label=literal(name), **style.line(k))
     high, low = totals[largest[0]].max(), totals[largest[-1]].max()
     if high > 30 * low:
         # Between epidemics a class may fall by hundreds of orders of magnitude, which would flatten the rest.
         deepest = min(totals[name][totals[name] > 0].min() for name in largest)
         ax.set(yscale="log", ylim=(max(deepest, 1e-4 * low) / 2, 2 * high))
     ax.margins(x=0.02)
-    legend(ax)
+    legend(ax, lines)
     return ax
