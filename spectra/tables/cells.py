@@ -7,7 +7,11 @@ _PLAIN = re.compile(r"\d{1,20}(?:[.,]\d*)?(?:[eE][+-]?\d\d?)?", re.ASCII)
 _MISSING = re.compile(
     r"[.:?*\-\u2013\u2014\u2026]+|<?n[/.]?a\.?>?|null|none|[+-]?(nan|inf|infinity)|0/0|#\S+"
 )
-_TOTAL = re.compile(r"(grand )?(totals?|tot|sum|all)([ _]ages)?:?")
+# Totals in other words are known by their values, which cannot be done for rates.
+_TOTAL = re.compile(
+    r"((grand )?(totals?|tot|sum|all)([ _,]+(all )?ages)?|tota+le?|totalt|(ins)?gesamt|ensemble|i alt"
+    r"|razem|ogółem|celkem|yhteensä|összesen|toplam|всего|итого|総数|合計|合计|总计|합계):?"
+)
 
 
 def is_number(cell: str) -> bool:
@@ -22,6 +26,10 @@ def is_missing(cell: str) -> bool:
 
 def is_total(cell: str) -> bool:
     return _TOTAL.fullmatch(cell.lower()) is not None
+
+
+def is_year(value: float) -> bool:
+    return value.is_integer() and 1500 <= value <= 2300
 
 
 def plain_number(cell: str) -> float | None:

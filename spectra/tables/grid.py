@@ -27,10 +27,18 @@ class Grid:
     separator: str | None = None  # None unless the source is a text file
     sheet: str | None = None
     headings: list[tuple[str, ...]] | None = None  # where the source itself sets them apart
+    may_be_transposed: bool = False  # named vectors were taken for columns, and might be rows
 
 
 def tidy(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_PLAIN)).strip()
+
+
+def stored_text(value: object) -> str:
+    """A value from a format that keeps whole numbers, such as years and codes, as floats."""
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return "NA" if value is None else tidy(str(value))
 
 
 def spread(rows: list[Row]) -> list[Row]:

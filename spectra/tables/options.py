@@ -10,16 +10,23 @@ from typing import Any
 import numpy as np
 
 from spectra.errors import ModelError
+from spectra.tables.cells import is_number
 from spectra.tables.wording import suggestion
+
+PICKING = ("object", "sheet", "column", "where", "skip", "decimal")  # the options of every file
 
 
 @dataclass(frozen=True)
 class Options:
     band_width: float | None = None
     breaks: tuple[float, ...] | None = None
+    object: str | None = None
     sheet: str | int | None = None
+    ages: tuple[str | int, ...] = ()
+    pair: tuple[str | int, ...] = ()
+    skip: tuple[str | int, ...] = ()
     column: str | int | None = None
-    where: Mapping[str, str] = field(default_factory=dict)
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     decimal: str | None = None
     rows: str | None = None
     reciprocal: bool = False
@@ -74,10 +81,40 @@ def _breaks(key: str, value: object) -> tuple[float, ...]:
     return tuple(map(float, ages))
 
 
-def _where(key: str, value: object) -> dict[str, str]:
-    if not isinstance(value, Mapping) or not all(isinstance(cell, str | Real) for cell in value.values()):
-        raise ModelError(f"{key} must give one value for each column, such as where = {{ Year = 2013 }}")
-    return {str(name): str(cell) for name, cell in value.items()}
+def _listed(value: object) -> list[object]:
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _object(key: str, value: object) -> str:
+    return str(name_or_number(key, value))
+
+
+def _columns(key: str, value: object) -> tuple[str | int, ...]:
+    if len(_listed(value)) not in ((1, 2) if key == "ages" else (2,)):
+        raise ModelError(f"{key} must name {'one column or ' * (key == 'ages')}two columns, not {value!r}")
+    return tuple(name_or_number(key, each) for each in _listed(value))
+
+
+def _skip(key: str, value: object) -> tuple[str | int, ...]:
+    rows = tuple(name_or_number(key, each) for each in _listed(value))
+    for label in rows:
+        if isinstance(label, str) and is_number(label):
+            raise ModelError(
+                f'{key}: "{label}" may be a value as well as a label; give the number of its row'
+            )
+    return rows
+
+
+def _where(key: str, value: object) -> dict[str, tuple[str, ...]]:
+    wanted = {name: _listed(cells) for name, cells in value.items()} if isinstance(value, Mapping) else None
+    if wanted is None or not all(
+        cells and all(isinstance(cell, str | Real) for cell in cells) for cells in wanted.values()
+    ):
+        raise ModelError(
+            f"{key} must give one value for each column, or a list to add up, "
+            f'such as where = {{ Year = 2013, place = ["home", "work"] }}'
+        )
+    return {str(name): tuple(map(str, cells)) for name, cells in wanted.items()}
 
 
 def _flag(key: str, value: object) -> bool:
@@ -97,7 +134,11 @@ _CHOICES = {"decimal": (".", ","), "rows": ("participant", "contact"), "measure"
 _CHECKS = {
     "band_width": _band_width,
     "breaks": _breaks,
+    "object": _object,
     "sheet": name_or_number,
+    "ages": _columns,
+    "pair": _columns,
+    "skip": _skip,
     "column": name_or_number,
     "where": _where,
     "reciprocal": _flag,

@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from spectra.errors import ModelError
-from spectra.tables.frames.source import opened
+from spectra.errors import ModelError, naming
+from spectra.tables.frames.source import frames_of, open_source
 from spectra.tables.kinds.contacts import Population, read_contacts
 from spectra.tables.kinds.counts import read_counts
 from spectra.tables.kinds.life import read_life_table
 from spectra.tables.kinds.rates import read_rates
-from spectra.tables.options import check_keys, read_options
+from spectra.tables.options import PICKING, check_keys, read_options
 
 KINDS = ("contact_matrix", "counts", "life_table", "rates")
 
-_SHARED_OPTIONS = ("band_width", "breaks", "sheet", "column", "where", "decimal")
+_SHARED_OPTIONS = ("band_width", "breaks", "ages", *PICKING)
 _OWN_OPTIONS = {"contact_matrix": ("rows", "reciprocal"), "life_table": ("measure",)}
 
 
@@ -44,17 +44,18 @@ def read_table(
     options = read_options(spec, (kind, *_SHARED_OPTIONS, *_OWN_OPTIONS.get(kind, ())))
     if not max_age > 0:
         raise ModelError(f"max_age must be positive, not {max_age}")
-    with opened(spec[kind], folder, options) as frame, np.errstate(over="ignore", invalid="ignore"):
+    source = open_source(spec[kind], folder, options)
+    with naming(source.name), np.errstate(over="ignore", invalid="ignore"):
+        frames = frames_of(source, options)
         if kind == "contact_matrix":
-            breaks, values = read_contacts(frame, options, max_age, population)
+            breaks, values = read_contacts(frames, options, max_age, population)
         else:
             read = {"counts": read_counts, "life_table": read_life_table, "rates": read_rates}[kind]
-            breaks, values = read(frame, options, max_age)
+            breaks, values = read(frames, options, max_age)
         if not np.isfinite(values).all():
             raise ModelError("its numbers are too large for the widths of their bands; check the units")
     breaks.flags.writeable = values.flags.writeable = False
-    warnings = tuple(f"{frame.name}: {warning}" for warning in dict.fromkeys(frame.log.warnings))
-    return Table(breaks, values, f"{frame.name}: {'; '.join(dict.fromkeys(frame.log.notes))}", warnings)
+    return Table(breaks, values, frames[0].log.reading(source.name), frames[0].log.doubts(source.name))
 
 
 def _kind(spec: Mapping[str, object]) -> str:

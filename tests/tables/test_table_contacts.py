@@ -65,8 +65,6 @@ def test_layouts(read, text, options):
         (BARE + "1,1,1", "4 rows and 3 columns"),
         (BARE + BARE, "stacked"),
         ("Home\n" + OTHER + "Work\n" + LABELLED, 'title = "Home"'),
-        (BARE.replace("1.5,2,3", "NA,NA,NA"), 'line 1, column 1 is "NA"'),
-        (BARE.replace("1.5", "#DIV/0!"), "line 1, column 1"),
         (BARE.replace("4,5,6", "4,5"), "line 2 has 2 cells"),
         (LABELLED.replace("1.5,2,3", "NA,NA,NA"), "line 2, column 2"),
         (LABELLED.replace(",5-9,", ",May-09,"), "heading of column 3.*date"),
@@ -84,6 +82,12 @@ def test_layouts(read, text, options):
 def test_refusals(read, text, message):
     with pytest.raises(ModelError, match=message):
         read("contact_matrix", text)
+
+
+@pytest.mark.parametrize(("row", "cell"), [("NA,NA,NA", "NA"), ("#DIV/0!,2,3", "#DIV/0!")])
+def test_a_first_row_with_no_numbers_is_not_taken_for_headings(read, row, cell):
+    with pytest.raises(ModelError, match=f'line 1, column 1 is "{cell}"'):
+        read("contact_matrix", BARE.replace("1.5,2,3", row), band_width=5)
 
 
 def test_long_form_without_telling_names_warns(read):

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.io import mmwrite
 
+import spectra
 from spectra.errors import ModelError, ModelWarning
 from spectra.tables import read_group_values
 from spectra.tables.kinds.mixing import read_mixing
@@ -28,7 +29,7 @@ def pairs(labels, heading=""):
 def by_group(tmp_path):
     def read(text, names=TOWNS, **options):
         (tmp_path / "g.csv").write_text(text)
-        return read_group_values("g.csv", tmp_path, names, options)
+        return read_group_values("g.csv", tmp_path, names, options)[0]
 
     return read
 
@@ -37,7 +38,7 @@ def by_group(tmp_path):
 def mixing(tmp_path):
     def read(text, names=TOWNS, **options):
         (tmp_path / "m.txt").write_text(text)
-        return read_mixing({"matrix": "m.txt", **options}, tmp_path, names).toarray()
+        return read_mixing({"matrix": "m.txt", **options}, tmp_path, names)[0].toarray()
 
     return read
 
@@ -153,7 +154,7 @@ def test_bad_mixing_files(mixing, text, message):
 
 @pytest.mark.parametrize("form", [np.ndarray.tolist, np.array, sparse.csc_matrix])
 def test_mixing_values(tmp_path, form):
-    assert_array_equal(read_mixing({"values": form(MIXING)}, tmp_path, TOWNS).toarray(), MIXING)
+    assert_array_equal(read_mixing({"values": form(MIXING)}, tmp_path, TOWNS)[0].toarray(), MIXING)
 
 
 @pytest.mark.parametrize(
@@ -172,5 +173,45 @@ def test_bad_mixing_values(tmp_path, spec):
 def test_many_groups_stay_sparse(tmp_path):
     size = 100_000
     (tmp_path / "ring.csv").write_text("i,j,w\n" + "".join(f"{g},{(g + 1) % size},1\n" for g in range(size)))
-    matrix = read_mixing({"matrix": "ring.csv"}, tmp_path, [str(g + 1) for g in range(size)])
+    matrix, _ = read_mixing({"matrix": "ring.csv"}, tmp_path, [str(g + 1) for g in range(size)])
     assert matrix.nnz == size and matrix[size - 1, 0] == 1
+
+
+def numbered_pairs(heading, before):
+    rows = (f"{before(n, g, h)},{g + 1},{h + 1},{w}" for n, ((g, h), w) in enumerate(np.ndenumerate(MIXING)))
+    return "\n".join([heading, *rows])
+
+
+@pytest.mark.parametrize("before", [lambda n, g, h: f"{g}-{h}", lambda n, g, h: n + 1, lambda n, g, h: 1])
+def test_the_groups_of_a_pair_are_found_by_their_values(mixing, before):
+    text = numbered_pairs("key,home,work,trips", before)
+    assert_array_equal(mixing(text, NUMBERS, rows="home", column="trips"), MIXING)
+
+
+def test_a_third_column_that_could_hold_groups(mixing):
+    text = numbered_pairs("mode,home,work,trips", lambda n, g, h: 1 + n % 2)
+    with pytest.raises(ModelError, match=r"pair = \["):
+        mixing(text, NUMBERS, rows="home", column="trips")
+    assert_array_equal(mixing(text, NUMBERS, pair=["work", "home"], column="trips"), MIXING.T)
+
+
+def test_a_list_in_where_adds_up(mixing, by_group):
+    text = "by,row,column,w\nbus,Ayr,Bath,1\nrail,Ayr,Bath,2\nrail,Cork,Ayr,4\nair,Cork,Ayr,8"
+    assert_array_equal(mixing(text, where={"by": ["bus", "rail"]}), [[0, 3, 0], [0, 0, 0], [4, 0, 0]])
+    text = "sex,town,n\nf,Ayr,1\nf,Bath,2\nf,Cork,3\nm,Cork,10\nm,Bath,20\nm,Ayr,30"
+    assert_array_equal(by_group(text, where={"sex": ["f", "m"]}), [31, 22, 13])
+
+
+def test_the_report_says_how_the_files_of_groups_were_read(tmp_path):
+    (tmp_path / "m.csv").write_text(pairs(TOWNS, "from,to,trips"))
+    (tmp_path / "g.csv").write_text("town,days\nCork,2\nAyr,3\nBath,1")
+    (tmp_path / "model.toml").write_text(
+        f'model = "sir"\nmax_age = 10\n[groups]\nnames = {TOWNS}\n'
+        'mixing = { matrix = "m.csv", rows = "to" }\n'
+        '[parameters]\npopulation = 1\ntransmission = 0.1\nrecovery = { by_group = "g.csv" }'
+    )
+    model = spectra.load(tmp_path / "model.toml").with_values(transmission=0.2)
+    report = " ".join(str(spectra.r0(model, tol=1e-4)).split())
+    assert 'Read groups.mixing: m.csv: pairs with weights from column "trips"' in report
+    assert 'column "to" feels the force of column "from"; 5 entries above 0 for 3 groups' in report
+    assert 'Read recovery: g.csv: values from column "days"; matched to the groups by label' in report

@@ -128,6 +128,8 @@ def test_any_input_gives_a_table_or_our_error(folder, content, options, max_age)
         warnings.simplefilter("ignore", ModelWarning)
         for names in (["a", "b"], ["1", "2", "3"]):
             with suppress(ModelError):
-                assert read_group_values("t.csv", folder, names, options).shape == (len(names),)
+                assert read_group_values("t.csv", folder, names, options)[0].shape == (len(names),)
             with suppress(ModelError):
-                assert read_mixing({"matrix": "t.csv", **options}, folder, names).shape == (len(names),) * 2
+                assert (
+                    read_mixing({"matrix": "t.csv", **options}, folder, names)[0].shape == (len(names),) * 2
+                )

@@ -21,6 +21,7 @@ class Groups:
     names: tuple[str, ...]
     mixing: sparse.csr_matrix
     mixes: tuple[str, ...] | None = None
+    reading: str | None = None  # how the mixing was read, if from a file
 
     def __len__(self) -> int:
         return len(self.names)
@@ -37,8 +38,10 @@ def read_groups(table: object, folder: Path) -> Groups:
         raise ModelError("[groups] needs mixing = { values = [[...]] } or { matrix = 'file.mtx' }.")
     mixing = table["mixing"]
     with naming("groups.mixing"):
-        matrix = read_mixing(mixing if isinstance(mixing, Mapping) else {"values": mixing}, folder, names)
-    return Groups(names, matrix, list_of_names(table["mixes"], "groups.mixes") if "mixes" in table else None)
+        spec = mixing if isinstance(mixing, Mapping) else {"values": mixing}
+        matrix, reading = read_mixing(spec, folder, names)
+    mixes = list_of_names(table["mixes"], "groups.mixes") if "mixes" in table else None
+    return Groups(names, matrix, mixes, reading)
 
 
 def list_of_names(value: object, key: str) -> tuple[str, ...]:

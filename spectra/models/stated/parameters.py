@@ -45,7 +45,7 @@ class Parameters:
         self._second_age, self._lists = second_age, lists
         self._trees: dict[str, Expr] = {}
         self._open: list[str] = []
-        self.readings: dict[str, str] = {}
+        self.readings: dict[str, str] = {"groups.mixing": groups.reading} if groups and groups.reading else {}
         if earlier is not None and earlier.max_age == max_age:
             self._keep_data_of(earlier)
         self.used: set[str] = set()
@@ -161,7 +161,7 @@ class Parameters:
         names, given = self._groups.names, spec["by_group"]
         options = {key: value for key, value in spec.items() if key != "by_group"}
         if isinstance(given, str | Path):
-            given = tables.read_group_values(given, self._folder, names, options)
+            given, self.readings[name] = tables.read_group_values(given, self._folder, names, options)
         else:
             require_known(spec, ["by_group"], "a list by group")
         if not isinstance(given, list | tuple | np.ndarray):

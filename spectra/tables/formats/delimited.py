@@ -14,6 +14,7 @@ _ONE_COLUMN = "\x1f"  # never occurs in text, so nothing splits at it
 _DECLARATION = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 # A spreadsheet's #DIV/0! or a heading "#" may begin a line too, and is no comment.
 _COMMENT = re.compile(r"^(?:```|#(?![,;\t]|[A-Z][A-Z/0]{0,9}[!?]|N/[AD]|NV)).*", re.MULTILINE)
+_WORDED_LABEL = re.compile(r"(?=.* )(?=.*[^\W\d_])[^\d,;|\t]*(\d{1,3})(?: [^\d,;|\t]+ (\d{1,3}))?[^\d,;|\t]*")
 _UNQUOTED_INTERVAL = re.compile(r"(?<![^,\n]) ?([\[(][\d.]+, ?(?:[\d.]+|[Ii]nf)[\])]) ?(?![^,\n])")
 
 
@@ -57,13 +58,29 @@ def _separator(text: str, decimal: str | None) -> str:
     candidates = [separator for separator in _SEPARATORS if any(separator in line for line in sample)]
     if decimal == "," and '"' not in text and "," in candidates:
         candidates.remove(",")
+    if " " in candidates and any(_lines_up(sample, separator) for separator in candidates[:-1]):
+        candidates.remove(" ")
 
     def score(separator: str) -> int:
         if separator == _ONE_COLUMN:
             return sum(len(line) for line in map(tidy, sample) if is_number(line) and "," not in line) - 1
         rows = (row.cells for line in sample for row in _rows(line, separator))
         cells = (cell for row in rows if len(row) > 1 for cell in row if not cell.endswith(","))
-        return sum(len(cell) for cell in cells if is_number(cell) or parse_label(cell))
+        return sum(map(_figures, cells))
 
     best = max([*candidates, _ONE_COLUMN], key=score)
     return best if score(best) > 0 else _ONE_COLUMN
+
+
+def _lines_up(sample: list[str], separator: str) -> bool:
+    """Whether every line has as many separators as the headings. In "to 5,48" one may be a decimal mark."""
+    is_between_words = re.search(rf"[^\d ]{re.escape(separator)}[^\d ]", sample[0]) is not None
+    return is_between_words and len({line.count(separator) for line in sample}) == 1
+
+
+def _figures(cell: str) -> int:
+    """How much of a cell is a number or an age. A label in unknown words beats the same split at spaces."""
+    if is_number(cell) or parse_label(cell):
+        return len(cell)
+    worded = _WORDED_LABEL.fullmatch(cell)
+    return 0 if worded is None else len(worded[1]) + (len(worded[2]) + 2 if worded[2] else 0)

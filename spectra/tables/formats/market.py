@@ -1,22 +1,16 @@
 """Matrix Market files. SciPy's reader differs between versions and names no line in its errors."""
 
-from pathlib import Path
-
 import numpy as np
 from scipy import sparse
 
 from spectra.errors import ModelError
-from spectra.tables.formats.text import read_bytes
 from spectra.tables.grid import check_size
 from spectra.tables.wording import quoted
 
 
-def is_market(path: Path) -> bool:
-    """Whether a file has the format's name or begins with its banner, in any encoding."""
-    return (
-        path.suffix.lower() == ".mtx"
-        or b"%%matrixmarket" in read_bytes(path)[:99].replace(b"\0", b"").lower()
-    )
+def is_market(text: str, name: str) -> bool:
+    """Whether a file has the format's name or begins with its banner."""
+    return name.lower().endswith((".mtx", ".mtx.gz")) or "%%matrixmarket" in text[:99].lower()
 
 
 def read_market(text: str, size: int) -> sparse.csr_matrix:

@@ -1,7 +1,9 @@
 """A table's named columns and data rows."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 
+from spectra.errors import ModelWarning
 from spectra.tables.grid import Row, spread
 from spectra.tables.wording import quoted
 
@@ -12,6 +14,18 @@ class Log:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    def reading(self, name: str) -> str:
+        return f"{name}: {'; '.join(dict.fromkeys(self.notes))}"
+
+    def doubts(self, name: str) -> tuple[str, ...]:
+        return tuple(f"{name}: {warning}" for warning in dict.fromkeys(self.warnings))
+
+    def announce(self, name: str) -> str:
+        """Issue the warnings, for readers whose result has no place for them, and give the reading."""
+        for doubt in self.doubts(name):
+            warnings.warn(doubt, ModelWarning, stacklevel=3)
+        return self.reading(name)
 
 
 @dataclass(frozen=True)
@@ -24,6 +38,7 @@ class Frame:
     title: str = ""
     spent: frozenset[int] = frozenset()  # columns that were used to pick the rows
     unpicked: list[Row] = field(default_factory=list)  # the rows before any were picked
+    may_be_transposed: bool = False
     log: Log = field(default_factory=Log)
 
     @property

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_missing, is_number
-from spectra.tables.frames.frame import Frame
+from spectra.tables.frames.frame import Frame, Log
 from spectra.tables.grid import Row
 from spectra.tables.wording import quoted
 
@@ -25,10 +26,23 @@ _TO_PYTHON = {mark: str.maketrans(mark, ".", other + "' ") for mark, other in _O
 
 
 def read_numbers(
-    frame: Frame, rows: Sequence[Row], columns: Sequence[int], *, signed: bool = False, advice: str = ""
+    frame: Frame,
+    rows: Sequence[Row],
+    columns: Sequence[int],
+    *,
+    signed: bool = False,
+    advice: str = "",
+    needed: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Finite numbers, with a row for each of `rows`. `advice` is a way to mend a missing one."""
+    """Finite numbers, with a row for each of `rows`. `advice` is a way to mend a missing one.
+
+    Where the mask `needed` is false, a cell with no number gives NaN.
+    """
     cells = [row.cells[column] for row in rows for column in columns]
+    spare = [] if needed is None else np.flatnonzero(~needed).tolist()
+    absent = [index for index in spare if not is_number(cells[index])]
+    for index in absent:
+        cells[index] = "0"
 
     def fault(index: int, problem: str) -> ModelError:
         row, column = divmod(index, len(columns))
@@ -47,7 +61,17 @@ def read_numbers(
         raise fault(index, f"is {quoted(cells[index])}, but may not be negative")
     if mark == ",":
         frame.log.notes.append("decimal commas")
+    values[absent] = np.nan
     return values.reshape(len(rows), len(columns))
+
+
+def glance(frame: Frame, columns: Sequence[int]) -> np.ndarray:
+    """The numbers as evidence about a table, with NaN for what `read_numbers` would refuse."""
+    needed = np.zeros((len(frame.rows), len(columns)), dtype=bool)
+    try:
+        return read_numbers(replace(frame, log=Log()), frame.rows, columns, needed=needed)
+    except ModelError:
+        return np.full(needed.shape, np.nan)
 
 
 def _quick(cells: list[str]) -> np.ndarray | None:

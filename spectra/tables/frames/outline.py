@@ -3,20 +3,24 @@
 import re
 
 from spectra.errors import ModelError
-from spectra.tables.cells import is_number, is_total
+from spectra.tables.cells import is_number, is_total, is_year, plain_number
 from spectra.tables.frames.frame import Frame, Log
 from spectra.tables.frames.headings import is_title, read_headings
 from spectra.tables.frames.shape import Role, Shape, find_shape
 from spectra.tables.grid import Grid, Row, check_size
+from spectra.tables.labels import parse_label
 from spectra.tables.wording import quoted
 
+_DIGIT = re.compile(r"\d")
 _NOTE = re.compile(r"(sources?|notes?|data source|copyright)\b|[©*]", re.IGNORECASE)
 
 
 def lay_out(grid: Grid, name: str, decimal: str | None) -> Frame:
     log = Log(notes=[f"sheet {quoted(grid.sheet)}"] if grid.sheet else [])
     if grid.headings is not None and grid.rows:
-        return Frame(name, grid.headings, grid.rows, decimal=decimal, log=log)
+        return Frame(
+            name, grid.headings, grid.rows, decimal=decimal, may_be_transposed=grid.may_be_transposed, log=log
+        )
     shape = find_shape(grid.rows)
     check_size(shape.width * len(grid.rows))
     roles = [shape.role(row.cells) for row in grid.rows]
@@ -39,14 +43,39 @@ def lay_out(grid: Grid, name: str, decimal: str | None) -> Frame:
 
 def _first_data_row(rows: list[Row], roles: list[Role], shape: Shape) -> int:
     start = roles.index(Role.DATA)
-    while start and roles[start - 1] is Role.DOUBTFUL:
+    while start and (
+        roles[start - 1] is Role.DOUBTFUL or _is_band_before(rows[start - 1], rows[start], shape)
+    ):
         start -= 1
     # Numbers under a full row of worded headings are data, though they could pass for years or ages.
     if start > 1 and len(rows[start - 2].cells) == shape.width and any(map(is_number, rows[start - 1].cells)):
         names = [rows[start - 2].cells[column] for column in shape.figures]
         if all(names) and len(set(names)) == len(names) > 1 and not any(map(is_number, names)):
             return start - 1 if rows[start - 2].number + 1 == rows[start - 1].number else start
-    return start
+    has_headings = start and not is_title(rows[start - 1], shape) and any(rows[start - 1].cells[1:])
+    return start + (not has_headings and _heads_worded_labels(rows[start : start + 4], shape))
+
+
+def _is_band_before(row: Row, following: Row, shape: Shape) -> bool:
+    """Whether a row is like "unter 5, 2010" over "5-9, 1800", and so only looks like headings."""
+    column, *values = shape.figures
+    if not values or min(len(row.cells), len(following.cells)) <= values[-1]:
+        return False
+    label, ends = parse_label(following.cells[column]), re.findall(r"[0-9]{1,4}", row.cells[column])[-1:]
+    meets = label is not None and label.low > 0 and any(0 <= label.low - int(end) <= 1 for end in ends)
+    return meets and all(is_number(row.cells[each]) for each in values)
+
+
+def _heads_worded_labels(rows: list[Row], shape: Shape) -> bool:
+    """Whether the first row is like "Alter, 2020" over "0 bis 4 Jahre, 1500", and so only looks like data."""
+    if len(rows) < 3 or any(len(row.cells) != shape.width for row in rows):
+        return False
+    years = [plain_number(rows[0].cells[column]) for column in shape.figures]
+    texts = ([row.cells[column] for row in rows] for column in range(shape.figures[0]))
+    return all(year is not None and is_year(year) for year in years) and any(
+        len(set(cells)) == len(cells) and not _DIGIT.search(cells[0]) and all(map(_DIGIT.search, cells[2:]))
+        for cells in texts
+    )
 
 
 def _end_of_data(rows: list[Row], roles: list[Role], shape: Shape) -> int:
@@ -98,6 +127,7 @@ def _fitted(row: Row, shape: Shape, spaced: bool) -> Row:
     ):
         raise ModelError(
             f"line {row.number} has {len(row.cells)} cells, but the other rows have {shape.width}; "
-            "look for a missing value, or a separator inside a number or a name"
+            "look for a missing value, or a separator inside a number or a name. "
+            f"If it is no data, give skip = [{row.number}]"
         )
     return Row(row.number, (row.cells + [""] * shape.width)[: shape.width])

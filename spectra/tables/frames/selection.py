@@ -1,7 +1,7 @@
 """The options `where` and `column`: picking from a larger file."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from spectra.errors import ModelError
@@ -13,16 +13,27 @@ from spectra.tables.wording import fold, listing, quoted, suggestion, words
 _SYNONYMS = {"males": "male", "females": "female", "nmx": "mx", "nqx": "qx"}
 
 
-def select_rows(frame: Frame, where: Mapping[str, str]) -> Frame:
+def select_rows(frame: Frame, where: Mapping[str, Sequence[str]]) -> list[Frame]:
+    """A frame for each combination of the values in `where`."""
+    frames = [frame]
     for name, wanted in where.items():
-        column = only_column(frame, find_columns(frame, name, frame.columns, "where"), "where")
-        values = list(dict.fromkeys(frame.cells(column)))
-        matching = _matching_values(values, tidy(wanted))
+        column = only_column(frame, find_columns(frame, name, frames[0].columns, "where"), "where")
+        frames = [part for each in frames for part in _split(each, column, name, wanted)]
+        frame.log.notes.append(f"{name} = {' + '.join(wanted)}")
+    return frames
+
+
+def _split(frame: Frame, column: int, name: str, wanted: Sequence[str]) -> Iterator[Frame]:
+    values = list(dict.fromkeys(frame.cells(column)))
+    taken: set[str] = set()
+    for value in wanted:
+        matching = _matching_values(values, tidy(value))
         if not matching:
-            raise ModelError(f"where: no row has {name} = {quoted(wanted)}; {suggestion(wanted, values)}")
-        frame = keep_rows(frame, column, matching)
-        frame.log.notes.append(f"{name} = {wanted}")
-    return frame
+            raise ModelError(f"where: no row has {name} = {quoted(value)}; {suggestion(value, values)}")
+        if taken.intersection(matching):
+            raise ModelError(f"where: {name} = {quoted(value)} would be added twice; remove one")
+        taken.update(matching)
+        yield keep_rows(frame, column, matching)
 
 
 def keep_rows(frame: Frame, column: int, values: Iterable[str]) -> Frame:
@@ -46,6 +57,21 @@ def find_columns(frame: Frame, wanted: str | int, among: Sequence[int], option: 
     raise ModelError(f"{option}: there is no column {quoted(name)} to use; {mend}")
 
 
+def named_columns(frame: Frame, names: Sequence[str | int], option: str) -> list[int]:
+    """One column for each name or position, all different."""
+    columns = [only_column(frame, find_columns(frame, name, frame.columns, option), option) for name in names]
+    if len(set(columns)) < len(columns):
+        raise ModelError(f"{option} names {frame.column_name(columns[0])} twice")
+    return columns
+
+
+def column_option(frame: Frame, column: int) -> str:
+    """How to name a column in an option, for a message."""
+    name = frame.heading(column)
+    is_unique = sum(frame.heading(other) == name for other in frame.columns) == 1
+    return f'"{name}"' if name and is_unique else str(column + 1)
+
+
 def only_column(frame: Frame, columns: Sequence[int], option: str = "column") -> int:
     if len(columns) == 1:
         return columns[0]
@@ -59,7 +85,7 @@ def only_column(frame: Frame, columns: Sequence[int], option: str = "column") ->
         )
     else:
         choices, example = listing(names), f'"{names[0]}"'
-    mend = f"pick one, as in column = {example}" if option == "column" else "give them different headings"
+    mend = f"pick one, as in column = {example}" if option == "column" else "name one more fully"
     raise ModelError(f"{len(columns)} columns could be meant ({choices}); {mend}")
 
 
@@ -80,7 +106,7 @@ def repetition(frame: Frame, what: str, first: Row, second: Row, used: Iterable[
     keys = {c: set(frame.cells(c)) for c in others if first.cells[c] != second.cells[c]}
     keys = {column: values for column, values in keys.items() if 2 * len(values) <= len(frame.rows)}
     if not keys:
-        return ModelError(f"{problem}; remove one, or pick rows with where")
+        return ModelError(f"{problem}; pick rows with where, or leave one out with skip = [{second.number}]")
     # A name is easier to choose by than the code beside it.
     column = min(keys, key=lambda c: (len(keys[c]), plain_number(first.cells[c]) is not None))
     name, value = frame.headings[column][-1], first.cells[column]
@@ -90,6 +116,13 @@ def repetition(frame: Frame, what: str, first: Row, second: Row, used: Iterable[
         f"{problem}; pick rows, as in where = {{ {key} = {example} }}. "
         f"The choices are {listing(frame.cells(column))}"
     )
+
+
+def refuse_repeats(frame: Frame, ages: int, used: Iterable[int]) -> None:
+    seen: dict[str, Row] = {}
+    for row in frame.rows:
+        if (text := row.cells[ages]) and (first := seen.setdefault(text, row)) is not row:
+            raise repetition(frame, f"age {quoted(text)}", first, row, [ages, *used])
 
 
 def _terms(text: str) -> set[str]:

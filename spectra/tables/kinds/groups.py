@@ -6,16 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from spectra.errors import ModelError
+from spectra.errors import ModelError, naming
 from spectra.tables.cells import is_number
 from spectra.tables.frames.columns import holds_numbers, value_columns
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.numbers import read_numbers
 from spectra.tables.frames.selection import find_columns, only_column
-from spectra.tables.frames.source import issue_warnings, opened
+from spectra.tables.frames.source import frames_of, open_source
 from spectra.tables.grid import Row
 from spectra.tables.layouts.names import Names, counts_up
-from spectra.tables.options import read_options
+from spectra.tables.options import PICKING, Options, read_options
 from spectra.tables.wording import words
 
 _LABEL_WORDS = {"group", "groups", "name", "id", "code", "index", "number", "patch", "node", "region"}
@@ -23,19 +23,26 @@ _LABEL_WORDS = {"group", "groups", "name", "id", "code", "index", "number", "pat
 
 def read_group_values(
     source: str | Path, folder: Path, names: Sequence[str], options: Mapping[str, object]
-) -> np.ndarray:
-    """The values in the order of `names`, from a bare column or from rows labelled by group."""
-    chosen = read_options(options, ("by_group", "column", "sheet", "where", "decimal"))
-    groups = Names(names)
-    with opened(source, folder, chosen) as frame:
-        frame = _upright(frame, groups)
-        named = [] if chosen.column is None else find_columns(frame, chosen.column, frame.columns)
-        label = _label_column(frame, groups, [column for column in frame.columns if column not in named])
-        taken = [] if label is None else [label]
-        column = only_column(frame, value_columns(frame, chosen.column, taken))
-        values = read_numbers(frame, _rows(frame, groups, label), [column], signed=True)[:, 0]
-    issue_warnings(frame)
-    return values
+) -> tuple[np.ndarray, str]:
+    """The values in the order of `names`, from a bare column or rows labelled by group, and the reading."""
+    chosen, groups = read_options(options, ("by_group", *PICKING)), Names(names)
+    opened = open_source(source, folder, chosen)
+    with naming(opened.name):
+        frames = frames_of(opened, chosen)
+        values = np.sum([_values(frame, groups, chosen) for frame in frames], axis=0)
+    return values, frames[0].log.announce(opened.name)
+
+
+def _values(frame: Frame, groups: Names, options: Options) -> np.ndarray:
+    frame = _upright(frame, groups)
+    named = [] if options.column is None else find_columns(frame, options.column, frame.columns)
+    label = _label_column(frame, groups, [column for column in frame.columns if column not in named])
+    column = only_column(frame, value_columns(frame, options.column, [] if label is None else [label]))
+    frame.log.notes.append(f"values from {frame.column_name(column)}")
+    frame.log.notes.append(
+        "in the order of the groups" if label is None else "matched to the groups by label"
+    )
+    return read_numbers(frame, _rows(frame, groups, label), [column], signed=True)[:, 0]
 
 
 def _upright(frame: Frame, groups: Names) -> Frame:

@@ -1,6 +1,7 @@
 """A life table as a mortality rate that is constant on each band."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,21 +11,30 @@ from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.numbers import read_numbers
 from spectra.tables.kinds.measures import find_measure, infer_measure, mx_beside
 from spectra.tables.kinds.span import describe, doubt_about_numbering, require_birth
+from spectra.tables.kinds.survival import require_rates
 from spectra.tables.layouts.across import upright
 from spectra.tables.layouts.series import Series
 from spectra.tables.options import Options
 
 
-def read_life_table(frame: Frame, options: Options, max_age: float) -> tuple[np.ndarray, np.ndarray]:
-    frame = upright(frame, options)
+def read_life_table(
+    frames: Sequence[Frame], options: Options, max_age: float
+) -> tuple[np.ndarray, np.ndarray]:
+    if len(frames) > 1:
+        raise ModelError(
+            "where: the life tables of different people do not add up; give one value, not a list"
+        )
+    frame = upright(frames[0], options)
     series, measure = find_measure(frame, options, max_age)
     starts, log = series.bands.starts, frame.log
     require_birth(series.bands)
     if doubt := doubt_about_numbering(series.bands, max_age):
         log.warnings.append(doubt)
-    count = int(np.searchsorted(starts, max_age))
+    count = series.bands.count_below(max_age)
     values = series.values(count, _advice(series, count))
-    measure = measure or infer_measure(frame, values)
+    measure = measure or infer_measure(series, values)
+    if measure == "mx" and options.measure is None:
+        require_rates(series)
     log.notes.append(f"{measure} from {frame.column_name(series.column)}")
     if measure == "mx":
         hazard = values
@@ -97,7 +107,7 @@ def _close(hazard: np.ndarray, series: Series, measure: str, count: int) -> np.n
         return hazard
     starts = series.bands.starts
     problem = f"{series.place(band)} ends the {measure}, which gives no mortality above age {starts[band]:g}"
-    if beside := mx_beside(series, band):
+    if beside := mx_beside(series, measure, band):
         row, column = beside
         frame.log.notes.append(f"above {starts[band]:g}, the mx in {frame.place(row, column)}")
         return np.append(hazard, read_numbers(frame, [row], [column]))

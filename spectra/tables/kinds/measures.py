@@ -10,17 +10,23 @@ from spectra.tables.cells import is_number
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.selection import keep_rows, only_column
 from spectra.tables.grid import Row
-from spectra.tables.layouts.series import Series, find_ages_and_values, read_series
+from spectra.tables.kinds.survival import (
+    MEASURES,
+    agreed_measure,
+    is_rate_of,
+    measure_by_shape,
+    survivors_that_show_qx,
+)
+from spectra.tables.layouts.roles import find_ages_and_values
+from spectra.tables.layouts.series import Series, read_series
 from spectra.tables.options import Options
 from spectra.tables.wording import listing, quoted
 
-MEASURES = ("mx", "qx", "lx")  # in order of preference: only mx says how long the oldest live
-
 _SYMBOL = re.compile(r"(?<![^\W_])[n15]?([mqldetap])(?:x|\(x(?:, ?n)?\)|_x)(?![^\W_])", re.IGNORECASE)
-_PHRASES = {
+_PHRASES = {  # a probability comes first, since many call it a rate as well
+    "qx": re.compile(r"(prob\w*\.?|risk).of.(dying|death)|(death|mortality).?prob", re.IGNORECASE),
     "mx": re.compile(r"death.rate|hazard|force.of.mortality", re.IGNORECASE),
-    "qx": re.compile(r"probability.of.(dying|death)|death.probabilit", re.IGNORECASE),
-    "lx": re.compile(r"survivors|left.alive", re.IGNORECASE),
+    "lx": re.compile(r"survivors|left.alive|number.(surviving|of.lives)", re.IGNORECASE),
 }
 
 
@@ -41,23 +47,40 @@ def find_measure(frame: Frame, options: Options, max_age: float) -> tuple[Series
         frame, options, wanted = _pick_indicator(frame, indicator, options)
     ages, columns = find_ages_and_values(frame, options)
     named = {column: named_measure(frame.heading(column)) for column in columns}
-    if indicator is None and any(named.values()):
-        if len(columns) == 1 and wanted and named[columns[0]] not in MEASURES:
-            named[columns[0]] = wanted  # for a heading such as Lx that is meant as lx
-        wanted = _best([frame.heading(column) for column in columns], list(named.values()), wanted)
-        columns = [column for column in columns if named[column] == wanted]
-    return read_series(frame, ages, only_column(frame, columns), options, max_age), wanted
+    if indicator is not None or not any(named.values()):
+        return read_series(frame, ages, only_column(frame, columns), options, max_age), wanted
+    if len(columns) == 1 and wanted and named[columns[0]] != wanted:
+        # `measure` overrules a phrase, or an Lx meant as lx. Against mx, qx or lx it needs the values too.
+        series = read_series(frame, ages, columns[0], options, max_age)
+        is_plain = named[columns[0]] in MEASURES and _SYMBOL.search(frame.heading(columns[0]))
+        if not is_plain or wanted == "qx" and survivors_that_show_qx(series) is not None:
+            return series, wanted
+    best = _best([frame.heading(column) for column in columns], list(named.values()), wanted)
+    candidates = [column for column in columns if named[column] == best]
+    series = read_series(frame, ages, candidates[0], options, max_age)
+    if wanted is None:
+        return agreed_measure(series, {column: name for column, name in named.items() if name in MEASURES})
+    return replace(series, column=only_column(frame, candidates)), best
 
 
-def infer_measure(frame: Frame, values: np.ndarray) -> str:
-    """The measure of a column whose heading does not say, from the file's title, name or numbers."""
+def infer_measure(series: Series, values: np.ndarray) -> str:
+    """The measure of a column whose heading does not say: by the survivors, title, name or numbers."""
+    frame = series.frame
+    if (survivors := survivors_that_show_qx(series)) is not None:
+        frame.log.notes.append(f"it is the share of {frame.column_name(survivors)} who die")
+        return "qx"
     in_name = re.findall(r"(?<![a-z])n?([mqMQl]x)(?![a-z])", frame.name)
+    in_name = in_name or [measure for measure, phrase in _PHRASES.items() if phrase.search(frame.name)]
     for source, found in (("title", [named_measure(frame.title)]), ("name", in_name)):
         if len(found) == 1 and found[0] and found[0] != "Lx" and found[0].lower() in MEASURES:
             frame.log.notes.append(f"the file's {source} says {found[0].lower()}")
             return found[0].lower()
-    falling = values[0] >= 1 and values[-1] < values[0] and (np.diff(values) <= 0).all()
-    measure = "lx" if falling else "qx" if values[-1] == 1 == values.max() else "mx"
+    measure = measure_by_shape(values)
+    if measure is None:
+        raise ModelError(
+            f'nothing says what {frame.column_name(series.column)} holds; give measure = "mx" for death '
+            'rates, measure = "qx" for probabilities of death, or measure = "lx" for survivors'
+        )
     frame.log.warnings.append(
         f"nothing says whether it holds mx, qx or lx, and it was read as {measure}; "
         f'give measure = "{measure}" if that is right'
@@ -65,16 +88,15 @@ def infer_measure(frame: Frame, values: np.ndarray) -> str:
     return measure
 
 
-def mx_beside(series: Series, band: int) -> tuple[Row, int] | None:
+def mx_beside(series: Series, measure: str, band: int) -> tuple[Row, int] | None:
     """The cell with the death rate of the same people as a band of qx or lx, if there is one."""
     frame, row = series.frame, series.frame.rows[band]
     indicator = _indicator_column(frame)
     if indicator is None:
         group = frame.headings[series.column][:-1]
         twins = [c for c in frame.columns if frame.headings[c] and frame.headings[c][:-1] == group]
-        cells = [
-            (row, c) for c in twins if _is_mx_of(frame.headings[c][-1], frame.headings[series.column][-1:])
-        ]
+        twins = [c for c in twins if _is_mx_of(frame.headings[c][-1], frame.headings[series.column][-1:])]
+        cells = [(row, column) for column in twins if is_rate_of(series, measure, column)]
     else:
         keys = (frame.spent | {series.age_column}) - {indicator}
         rows = [

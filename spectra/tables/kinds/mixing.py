@@ -8,20 +8,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from spectra.errors import ModelError
+from spectra.errors import ModelError, naming
 from spectra.tables.formats.market import is_market, read_market
-from spectra.tables.formats.text import read_text
-from spectra.tables.frames.source import issue_warnings, naming, opened
+from spectra.tables.frames.frame import Frame, Log
+from spectra.tables.frames.source import frames_of, open_source
+from spectra.tables.grid import Grid
 from spectra.tables.layouts.names import Names
-from spectra.tables.layouts.pairs import read_edges
+from spectra.tables.layouts.pairs import read_pairs
 from spectra.tables.layouts.square import read_square
-from spectra.tables.options import check_keys, name_or_number, read_options
+from spectra.tables.options import PICKING, Options, check_keys, name_or_number, read_options
 
-_FILE_KEYS = ("matrix", "rows", "column", "sheet", "where", "decimal")
+_FILE_KEYS = ("matrix", "rows", "pair", *PICKING)
 
 
-def read_mixing(spec: Mapping[str, object], folder: Path, names: Sequence[str]) -> sparse.csr_matrix:
-    """Read `{"values": [[...]]}` or `{"matrix": "f.mtx"}`, in the order of `names`."""
+def read_mixing(
+    spec: Mapping[str, object], folder: Path, names: Sequence[str]
+) -> tuple[sparse.csr_matrix, str | None]:
+    """Read `{"values": [[...]]}` or `{"matrix": "f.mtx"}`, in the order of `names`, and say how if a file."""
     if not isinstance(spec, Mapping):
         raise ModelError('write mixing = { values = [[...]] } or mixing = { matrix = "f.mtx" }')
     check_keys(spec, ("values", *_FILE_KEYS))
@@ -30,43 +33,43 @@ def read_mixing(spec: Mapping[str, object], folder: Path, names: Sequence[str]) 
     if "values" in spec:
         check_keys(spec, ("values",))
     source = spec.get("values", spec.get("matrix"))
-    if isinstance(source, str | os.PathLike):
-        if "values" in spec:
-            raise ModelError(f'values holds numbers; for a file, write matrix = "{source}"')
-        read = _from_market if is_market(folder / source) else _from_table
-        matrix = read(source, spec, folder, names)
-    elif hasattr(source, "columns"):  # a data frame, whose labels must be heeded
-        matrix = _from_table(source, spec, folder, names)
-    else:
-        check_keys(spec, ("values", "matrix"))
-        matrix = _from_values(source, names)
-    matrix.eliminate_zeros()
-    return matrix
+    is_file = isinstance(source, str | os.PathLike)
+    if is_file and "values" in spec:
+        raise ModelError(f'values holds numbers; for a file, write matrix = "{source}"')
+    if is_file or hasattr(source, "columns"):  # the labels of a data frame must be heeded
+        return _from_source(source, spec, folder, names)
+    check_keys(spec, ("values", "matrix"))
+    return _from_values(source, names), None
 
 
-def _from_market(
-    source: Any, spec: Mapping[str, object], folder: Path, names: Sequence[str]
-) -> sparse.csr_matrix:
-    text = read_text(folder / source)
-    with naming(Path(source).name):
-        check_keys(spec, ("matrix",))
-        return read_market(text, len(names))
-
-
-def _from_table(
-    source: Any, spec: Mapping[str, object], folder: Path, names: Sequence[str]
-) -> sparse.csr_matrix:
+def _from_source(
+    given: object, spec: Mapping[str, object], folder: Path, names: Sequence[str]
+) -> tuple[sparse.csr_matrix, str]:
     rows = name_or_number("rows", spec["rows"]) if "rows" in spec else None
     options = read_options({key: spec[key] for key in spec if key != "rows"}, ("values", *_FILE_KEYS))
-    groups = Names(names)
-    with opened(source, folder, options) as frame:
-        frame = groups.without_totals(frame, 0)
-        square = read_square(frame, groups) if rows is None and options.column is None else None
-        matrix = (
-            read_edges(frame, groups, rows, options.column) if square is None else sparse.csr_matrix(square)
-        )
-    issue_warnings(frame)
-    return matrix
+    source = open_source(given, folder, options)
+    content = source.content
+    with naming(source.name):
+        if isinstance(content, Grid) or isinstance(content, str) and not is_market(content, source.name):
+            frames = frames_of(source, options)
+            parts = [_from_frame(frame, Names(names), rows, options) for frame in frames]
+            matrix, log = sum(parts[1:], parts[0]), frames[0].log
+        else:
+            check_keys(spec, ("matrix", "object"))
+            is_text = isinstance(content, str)
+            matrix = read_market(content, len(names)) if is_text else _from_values(content, names)
+            form = "Matrix Market" if is_text else "a sparse matrix"
+            log = Log([f"{form} in the order of the groups", "each row's group feels the force"])
+    matrix.eliminate_zeros()
+    log.notes.append(f"{matrix.nnz:,} entries above 0 for {len(names):,} groups")
+    return matrix, log.announce(source.name)
+
+
+def _from_frame(frame: Frame, groups: Names, rows: str | int | None, options: Options) -> sparse.csr_matrix:
+    frame = groups.without_totals(frame, 0)
+    is_list = rows is not None or options.column is not None or options.pair
+    square = None if is_list else read_square(frame, groups)
+    return read_pairs(frame, groups, rows, options) if square is None else sparse.csr_matrix(square)
 
 
 def _from_values(values: Any, names: Sequence[str]) -> sparse.csr_matrix:
@@ -87,4 +90,5 @@ def _from_values(values: Any, names: Sequence[str]) -> sparse.csr_matrix:
             f'the entry in row "{names[entries.row[index]]}" and column "{names[entries.col[index]]}" is '
             f"{entries.data[index]:g}, but must be finite and not negative"
         )
+    matrix.eliminate_zeros()
     return matrix

@@ -1,27 +1,25 @@
 """Rates by age band, such as a fertility schedule, as given."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from spectra.tables.frames.frame import Frame, Log
-from spectra.tables.frames.selection import only_column
 from spectra.tables.kinds.span import cover, describe, doubt_about_numbering
-from spectra.tables.layouts.across import upright
 from spectra.tables.layouts.bands import Bands
-from spectra.tables.layouts.series import find_ages_and_values, read_series
+from spectra.tables.layouts.series import read_parts
 from spectra.tables.options import Options
 
 
-def read_rates(frame: Frame, options: Options, max_age: float) -> tuple[np.ndarray, np.ndarray]:
-    frame = upright(frame, options)
-    ages, columns = find_ages_and_values(frame, options)
-    series = read_series(frame, ages, only_column(frame, columns), options, max_age)
-    bands, log = series.bands, frame.log
+def read_rates(frames: Sequence[Frame], options: Options, max_age: float) -> tuple[np.ndarray, np.ndarray]:
+    parts = read_parts(frames, options, max_age)
+    series, frame, bands, log = parts[0], parts[0].frame, parts[0].bands, frames[0].log
     if doubt := doubt_about_numbering(bands, max_age):
         log.warnings.append(doubt)
-    count = int(np.searchsorted(bands.starts, max_age))
-    rates = series.values(count, advice=", or lower max_age if it is among the oldest ages")
+    count = bands.count_below(max_age)
+    advice = ", or lower max_age if it is among the oldest ages"
+    rates = np.sum([part.values(count, advice) for part in parts], axis=0)
     end = max_age if count < len(bands.starts) else min(_end(bands, max_age, log), max_age)
     edges = np.append(bands.starts[:count], end)
 

@@ -4,26 +4,27 @@ from dataclasses import replace
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_number, is_total
-from spectra.tables.frames.columns import (
-    age_columns,
-    could_be_ages,
-    heading_label,
-    holds_numbers,
-)
+from spectra.tables.frames.columns import holds_numbers, is_key
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.selection import repetition
 from spectra.tables.grid import Row
+from spectra.tables.labels import parse_label
+from spectra.tables.layouts.ages import age_columns, could_be_ages, heading_labels, worded_columns
 from spectra.tables.options import Options
 from spectra.tables.wording import listing
 
 
 def upright(frame: Frame, options: Options) -> Frame:
     """The frame with its ages running down the page."""
+    if options.ages:
+        return frame
     if not frame.has_headings and len(frame.rows) == 2 < len(frame.columns):
         frame = frame.with_first_row_as_headings() if could_be_ages(frame.rows[0].cells) else frame
-    labels = {c: label for c in frame.columns if (label := heading_label(frame, c))}
+    labels = heading_labels(frame) or _headings_for_breaks(frame, options)
     bare_row = not frame.has_headings and len(frame.rows) == 1 and all(map(is_number, frame.rows[0].cells))
     if len(labels) < 2 and not bare_row or age_columns(frame, frame.columns):
+        return frame
+    if worded_columns(frame, frame.columns) or options.column and not any(map(parse_label, labels.values())):
         return frame
     if len(frame.rows) > 1:
         raise repetition(frame, "each age", frame.rows[0], frame.rows[1], labels)
@@ -40,3 +41,11 @@ def upright(frame: Frame, options: Options) -> Frame:
         frame.log.warnings.append(f"columns that are not headed by an age were left out: {listing(unknown)}")
     rows = [Row(number, [labels.get(c, frame.heading(c)), cells[c]], c) for c in span]
     return replace(frame, headings=[("age",), ()], rows=rows, spent=frozenset(), unpicked=[])
+
+
+def _headings_for_breaks(frame: Frame, options: Options) -> dict[int, str]:
+    """Headings such as "children" and "adults" over one row, for which `breaks` can stand."""
+    if len(frame.rows) > 1 or len(options.breaks or ()) < 2:
+        return {}
+    numeric = [c for c in frame.columns if holds_numbers(frame, c) and not is_key(frame, c)]
+    return {column: frame.headings[column][-1] for column in numeric if frame.headings[column]}

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from spectra.errors import ModelError
+from spectra.tables.cells import is_number
 from spectra.tables.frames.frame import Log
 from spectra.tables.labels import Form, Label, is_date, parse_label
 from spectra.tables.options import Options
@@ -23,23 +24,31 @@ class Bands:
     end: float | None = None  # of the last band: infinite if it is open, None if nothing says
     unconfirmed: bool = False  # the starts are plain numbers from the file, so may not be ages at all
 
+    def count_below(self, age: float) -> int:
+        return int(np.searchsorted(self.starts, age))
+
     @property
     def numbered(self) -> bool:
         """Whether the starts count up from 0 or 1, as band numbers do."""
         return self.starts[0] in (0, 1) and bool((np.diff(self.starts) == 1).all())
 
 
-def read_label(text: str, place: str) -> Label:
+def refuse_date(text: str, place: str) -> None:
     label = parse_label(text)
     if is_date(text) or label and _EXCEL_DAYS[0] < label.low < _EXCEL_DAYS[1]:
         raise ModelError(
             f"{place} is {quoted(text)}, which looks like an age band that a spreadsheet turned into a date; "
             'type it again with "to", as in 5 to 9'
         )
-    if label is None:
-        what = quoted(text) if text else "empty"
-        raise ModelError(f"{place} is {what}, which is not an age; write it like 5, 5-9, [5,10) or 75+")
-    return label
+
+
+def not_an_age(text: str, place: str) -> ModelError:
+    if not text:
+        return ModelError(f"{place} is empty, which is not an age; fill it in, or give its row to skip")
+    return ModelError(
+        f"{place} is {quoted(text)}, which is not an age like 5, 5-9, [5,10) or 75+; "
+        f'give skip = ["{text}"] to leave it out, or breaks with the age at which each band starts'
+    )
 
 
 def labelled_bands(labels: Sequence[Label], texts: Sequence[str], log: Log) -> Bands:
@@ -65,7 +74,9 @@ def labelled_bands(labels: Sequence[Label], texts: Sequence[str], log: Log) -> B
     for index, label in enumerate(labels[:-1]):
         edge, pair = end(label), f"{quoted(texts[index])} and {quoted(texts[index + 1])}"
         if starts[index] >= starts[index + 1] or edge is not None and edge > starts[index + 1]:
-            raise ModelError(f"the bands {pair} overlap; remove one, or pick rows with where")
+            wider = index + ((end(labels[index + 1]) or 0) > (edge or 0))
+            mend = "skip" if is_number(texts[wider]) else f'skip = ["{texts[wider]}"]'
+            raise ModelError(f"the bands {pair} overlap; leave one out with {mend}, or pick rows with where")
         if edge is not None and edge < starts[index + 1]:
             raise ModelError(f"the bands {pair} leave a gap; add the band between them")
     last = math.inf if labels[-1].form is Form.DASH else end(labels[-1])
@@ -81,12 +92,12 @@ def settle_bands(labelled: Bands | None, count: int, options: Options, max_age: 
     if labelled is None and not options.gives_bands:
         raise ModelError(
             f"it has {count} bands but no age labels; "
-            "give band_width, or breaks with the age at which each starts"
+            "give band_width, or breaks with the age at which each starts, or name their column with ages"
         )
     if labelled is None or labelled.unconfirmed and labelled.numbered and options.gives_bands:
-        bands = _given(count, options, 0)
+        bands = given_bands(count, options, 0)
     elif options.gives_bands:
-        bands = _agreed(labelled, _given(count, options, labelled.starts[0]), options)
+        bands = _agreed(labelled, given_bands(count, options, labelled.starts[0]), options)
     else:
         bands = labelled
         _warn_of_missing_row(bands.starts, log)
@@ -95,7 +106,12 @@ def settle_bands(labelled: Bands | None, count: int, options: Options, max_age: 
     return bands
 
 
-def _given(count: int, options: Options, first: float) -> Bands:
+def require_same_bands(parts: Sequence[Bands]) -> None:
+    if any(not np.array_equal(part.starts, parts[0].starts) or part.end != parts[0].end for part in parts):
+        raise ModelError("where: the tables to add up have different bands; read each as its own parameter")
+
+
+def given_bands(count: int, options: Options, first: float) -> Bands:
     if options.band_width is not None:
         return Bands(first + options.band_width * np.arange(count))
     breaks = options.breaks or ()
@@ -112,7 +128,7 @@ def _agreed(labelled: Bands, given: Bands, options: Options) -> Bands:
     for index in np.flatnonzero(~np.isclose(labelled.starts, given.starts, rtol=1e-9, atol=0))[:1]:
         raise ModelError(
             f"its labels start band {index + 1} at age {labelled.starts[index]:g}, but {option} starts it at "
-            f"{given.starts[index]:g}; remove {option}, or remove the labels if they are not ages"
+            f"{given.starts[index]:g}; remove {option}, or name the column of the ages with ages"
         )
     return replace(labelled, end=labelled.end if given.end is None else given.end, unconfirmed=False)
 

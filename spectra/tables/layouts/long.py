@@ -1,23 +1,20 @@
 """A contact matrix written with one row for each pair of bands."""
 
+from itertools import product
+
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.tables.frames.columns import (
-    age_columns,
-    could_be_ages,
-    heading_label,
-    holds_numbers,
-    value_columns,
-    without_totals,
-)
+from spectra.tables.frames.columns import holds_numbers, value_columns
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.numbers import read_numbers
-from spectra.tables.frames.selection import only_column, repetition
+from spectra.tables.frames.selection import named_columns, only_column, repetition
 from spectra.tables.grid import Row
-from spectra.tables.labels import Label
-from spectra.tables.layouts.axis import Axis, make_axis, shared_bands
-from spectra.tables.layouts.bands import Bands, read_label
+from spectra.tables.labels import parse_label
+from spectra.tables.layouts.ages import age_columns, could_be_ages, heading_label, worded_columns
+from spectra.tables.layouts.axis import Axis, read_axis, shared_bands
+from spectra.tables.layouts.bands import Bands, settle_bands
+from spectra.tables.layouts.totals import without_worded_totals
 from spectra.tables.options import Options
 from spectra.tables.wording import quoted, words
 
@@ -32,14 +29,18 @@ _PARTICIPANT = {
     "from",
     "row",
 }
-_CONTACT = {"contact", "contacts", "contactee", "contacted", "cnt", "to", "col", "column"}
+CONTACT_WORDS = {"contact", "contacts", "contactee", "contacted", "cnt", "to", "col", "column"}
 
 
-def long_form_ages(frame: Frame) -> list[int] | None:
+def long_form_ages(frame: Frame, options: Options) -> list[int] | None:
     """The two columns of ages, or None if the matrix is not in long form."""
+    if options.ages:
+        return named_columns(frame, options.ages, "ages") if len(options.ages) == 2 else None
     if sum(heading_label(frame, column) is not None for column in frame.columns) > 1:
         return None
     ages = age_columns(frame, frame.columns)
+    if len(ages) < 2:
+        ages = sorted({*ages, *worded_columns(frame, frame.columns)})
     numeric = [column for column in frame.columns if holds_numbers(frame, column)]
     if len(ages) < 2 and len(frame.rows) > len(numeric):
         # Each age comes once for every band, which no column of a square matrix is likely to do.
@@ -53,30 +54,34 @@ def long_form_ages(frame: Frame) -> list[int] | None:
     return ages if len(ages) == 2 else None
 
 
-def read_long(frame: Frame, ages: list[int], options: Options) -> tuple[np.ndarray, Bands]:
-    """The entries with participants as rows, youngest first, and the bands."""
+def read_long(frame: Frame, ages: list[int], options: Options, max_age: float) -> tuple[np.ndarray, Bands]:
+    """The entries with participants as rows, youngest first, and the bands. See `read_wide` for NaN."""
     column = only_column(frame, value_columns(frame, options.column, ages))
-    participant, contact = _direction(frame, ages, options.rows)
-    frame = without_totals(without_totals(frame, participant)[0], contact)[0]
-    (rows_axis, row_of), (columns_axis, column_of) = _axis(frame, participant), _axis(frame, contact)
+    participant, contact = ages if options.ages else _direction(frame, ages, options.rows)
+    frame = without_worded_totals(without_worded_totals(frame, participant)[0], contact)[0]
+    rows_axis, row_of = _axis(frame, participant, options)
+    is_alike = row_of.keys() == set(frame.cells(contact))  # so that `breaks` means the same on both sides
+    columns_axis, column_of = (rows_axis, row_of) if is_alike else _axis(frame, contact, options)
     found: dict[tuple[int, int], Row] = {}
     for row in frame.rows:
         ours, theirs = row.cells[participant], row.cells[contact]
         if (first := found.setdefault((row_of[ours], column_of[theirs]), row)) is not row:
             raise repetition(frame, f"the pair {quoted(ours)}, {quoted(theirs)}", first, row, [*ages, column])
-    bands = shared_bands(rows_axis, columns_axis)
-    count = len(bands.starts)
-    ordered = []
-    for pair in (divmod(index, count) for index in range(count**2)):
-        if pair not in found:
-            raise ModelError(
-                f"it has no row for participants from age {bands.starts[pair[0]]:g} and contacts from age "
-                f"{bands.starts[pair[1]]:g}; add one, with 0 if they never meet"
-            )
-        ordered.append(found[pair])
+    bands = settle_bands(
+        shared_bands(rows_axis, columns_axis), len(rows_axis.order), options, max_age, frame.log
+    )
+    count, young = len(bands.starts), bands.starts < max_age
+    needed, absent = np.outer(young, young), Row(0, [""] * len(frame.headings))
+    pairs = list(product(range(count), range(count)))
+    for i, j in (pair for pair in pairs if pair not in found and needed[pair]):
+        raise ModelError(
+            f"it has no row for participants from age {bands.starts[i]:g} and contacts from age "
+            f"{bands.starts[j]:g}; add one, with 0 if they never meet"
+        )
+    ordered = [found.get(pair, absent) for pair in pairs]
     frame.log.notes.append(f"contacts from {frame.column_name(column)}")
     frame.log.notes.append(f"{frame.column_name(participant)} is the participant")
-    return read_numbers(frame, ordered, [column]).reshape(count, count), bands
+    return read_numbers(frame, ordered, [column], needed=needed).reshape(count, count), bands
 
 
 def _direction(frame: Frame, ages: list[int], rows: str | None) -> list[int]:
@@ -97,17 +102,17 @@ def _direction(frame: Frame, ages: list[int], rows: str | None) -> list[int]:
 
 def _leaning(heading: str) -> int:
     name = set(words(heading))
-    return 1 if name & _PARTICIPANT else -1 if name & _CONTACT else 0
+    return 1 if name & _PARTICIPANT else -1 if name & CONTACT_WORDS else 0
 
 
-def _axis(frame: Frame, column: int) -> tuple[Axis, dict[str, int]]:
+def _axis(frame: Frame, column: int, options: Options) -> tuple[Axis, dict[str, int]]:
     """The bands in a column, and the band of each way in which one is written."""
-    labels: dict[str, Label] = {}
+    meanings = {text: parse_label(text) or text for text in dict.fromkeys(frame.cells(column))}
+    first_rows: dict[object, Row] = {}
     for row in frame.rows:
-        if (text := row.cells[column]) not in labels:
-            labels[text] = read_label(text, frame.place(row, column))
-    texts = {label: text for text, label in labels.items()}
-    distinct = list(texts)
-    axis = make_axis(distinct, list(texts.values()), frame.log)
-    band_of = {distinct[position]: band for band, position in enumerate(axis.order)}
-    return axis, {text: band_of[label] for text, label in labels.items()}
+        first_rows.setdefault(meanings[row.cells[column]], row)
+    rows = list(first_rows.values())
+    texts = [row.cells[column] for row in rows]
+    axis = read_axis(texts, lambda index: frame.place(rows[index], column), options, frame.log)
+    band_of = {meanings[texts[position]]: band for band, position in enumerate(axis.order)}
+    return axis, {text: band_of[meaning] for text, meaning in meanings.items()}

@@ -9,20 +9,27 @@ from spectra.tables.formats.market import repeats
 from spectra.tables.frames.columns import holds_numbers, value_columns
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.numbers import read_numbers
-from spectra.tables.frames.selection import find_columns, only_column, repetition
+from spectra.tables.frames.selection import (
+    column_option,
+    find_columns,
+    named_columns,
+    only_column,
+    repetition,
+)
 from spectra.tables.layouts.names import Names, counts_up
+from spectra.tables.options import Options
 from spectra.tables.wording import fold, quoted
 
 _ROW_AND_COLUMN = [("row", "col"), ("row", "column"), ("i", "j"), ("g", "h")]
 _END_WORDS = {"from", "to", "source", "target", "origin", "destination"}.union(*_ROW_AND_COLUMN)
 
 
-def read_edges(
-    frame: Frame, groups: Names, rows: str | int | None, column: str | int | None
-) -> sparse.csr_matrix:
-    """`rows` names the column of groups that feel the force, and `column` that of the weights."""
-    weights = [] if column is None else find_columns(frame, column, frame.columns)
-    ends = _end_columns(frame, groups, weights)
+def read_pairs(frame: Frame, groups: Names, rows: str | int | None, options: Options) -> sparse.csr_matrix:
+    """`rows` names the column of the groups that feel the force, as does the first of `options.pair`."""
+    if options.pair and rows is not None:
+        raise ModelError("the first of pair feels the force, so rows has nothing to say; remove rows")
+    weights = [] if options.column is None else find_columns(frame, options.column, frame.columns)
+    ends = named_columns(frame, options.pair, "pair") or _end_columns(frame, groups, weights)
     weight = only_column(frame, weights or value_columns(frame, None, ends))
     first, second = _positions(frame, groups, ends)
     for index in np.flatnonzero(repeats(first, second, len(groups)))[:1].tolist():
@@ -31,7 +38,12 @@ def read_edges(
         raise repetition(frame, f"the pair {pair}", frame.rows[earlier], frame.rows[index], [*ends, weight])
     values = read_numbers(frame, frame.rows, [weight])[:, 0]
     matrix = sparse.csr_matrix((values, (first, second)), shape=(len(groups), len(groups)))
-    return matrix if _first_is_row(frame, ends, rows, matrix) else matrix.T.tocsr()
+    if not options.pair and not _first_is_row(frame, ends, rows, matrix):
+        matrix, ends = matrix.T.tocsr(), ends[::-1]
+    feeling, felt = (frame.column_name(end) for end in ends)
+    frame.log.notes.append(f"pairs with weights from {frame.column_name(weight)}")
+    frame.log.notes.append(f"{feeling} feels the force of {felt}")
+    return matrix
 
 
 def _end_columns(frame: Frame, groups: Names, weights: list[int]) -> list[int]:
@@ -45,7 +57,8 @@ def _end_columns(frame: Frame, groups: Names, weights: list[int]) -> list[int]:
         )
     worded = [column for column in columns if not holds_numbers(frame, column) and groups.fill(frame, column)]
     headed = [column for column in columns if fold(frame.heading(column)) in _END_WORDS]
-    ends = next(found for found in (worded, headed, columns[:2]) if len(found) == 2)
+    ends = next((found for found in (worded, headed) if len(found) == 2), None)
+    ends = ends or _by_values(frame, groups, columns, has_weights=bool(weights))
     for names in zip(*(frame.headings[end] for end in ends), strict=False):
         if (
             all(groups.find(name) is not None for name in names)
@@ -53,6 +66,27 @@ def _end_columns(frame: Frame, groups: Names, weights: list[int]) -> list[int]:
         ):
             raise ModelError(f"the pair {quoted(names[0])}, {quoted(names[1])} has no number for its weight")
     return ends
+
+
+def _by_values(frame: Frame, groups: Names, columns: list[int], has_weights: bool) -> list[int]:
+    """The two columns that hold groups. Failing those the first two, to be refused by cell."""
+
+    def is_group(cell: str) -> bool:
+        return groups.find(cell) is not None or cell.isdecimal() and float(cell) <= len(groups)
+
+    if len(columns) + has_weights == 3:
+        return columns[:2]
+    distinct = {column: set(frame.cells(column)) for column in columns}
+    found = [column for column in columns if 2 * sum(map(is_group, distinct[column])) > len(distinct[column])]
+    if len(found) > 2:
+        found = [column for column in found if len(distinct[column]) > 1]
+    if len(found) > 2:
+        first, second = (column_option(frame, column) for column in found[:2])
+        raise ModelError(
+            f"{len(found)} of its columns could hold groups; name the two, as in pair = [{first}, {second}], "
+            "with the group that feels the force first"
+        )
+    return found if len(found) == 2 else columns[:2]
 
 
 def _positions(frame: Frame, groups: Names, ends: list[int]) -> np.ndarray:

@@ -6,23 +6,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from spectra.tables.frames.columns import (
-    age_columns,
-    could_be_ages,
-    holds_numbers,
-    value_columns,
-    without_totals,
-)
+from spectra.tables.frames.columns import holds_numbers
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.numbers import read_numbers
-from spectra.tables.frames.selection import answers_to, repetition
+from spectra.tables.frames.selection import (
+    only_column,
+    refuse_repeats,
+    repetition,
+)
 from spectra.tables.grid import Row
-from spectra.tables.labels import is_band
-from spectra.tables.layouts.bands import Bands, labelled_bands, read_label, settle_bands
+from spectra.tables.layouts.across import upright
+from spectra.tables.layouts.axis import read_axis
+from spectra.tables.layouts.bands import Bands, require_same_bands, settle_bands
+from spectra.tables.layouts.roles import find_ages_and_values
+from spectra.tables.layouts.totals import warn_of_sum, without_sums, without_worded_totals
 from spectra.tables.options import Options
-from spectra.tables.wording import quoted, words
-
-_UPPER_EDGE_WORDS = {"end", "upper", "max", "to", "high", "span", "width", "mid", "id"}
 
 
 @dataclass(frozen=True)
@@ -33,57 +31,53 @@ class Series:
     age_column: int | None = None
     totals: Sequence[Row] = ()
 
-    def values(self, count: int | None = None, advice: str = "") -> np.ndarray:
+    def values(self, count: int, advice: str = "") -> np.ndarray:
         """The numbers of the first `count` bands. Later cells may hold anything."""
         return read_numbers(self.frame, self.frame.rows[:count], [self.column], advice=advice)[:, 0]
+
+    def all_values(self, count: int) -> np.ndarray:
+        """The numbers of every band. After the first `count`, a missing one is NaN."""
+        needed = np.arange(len(self.frame.rows)) < count
+        return read_numbers(self.frame, self.frame.rows, [self.column], needed=needed)[:, 0]
 
     def place(self, band: int) -> str:
         return self.frame.place(self.frame.rows[band], self.column)
 
 
-def find_ages_and_values(frame: Frame, options: Options) -> tuple[list[int], list[int]]:
-    """The columns of ages (perhaps none), and the columns that may be the values."""
-    wanted = options.column
-    others = [
-        c for c in frame.columns if wanted is None or not answers_to(frame.headings[c][-1:], str(wanted))
-    ]
-    ages = age_columns(frame, others)
-    numeric = [column for column in frame.columns if holds_numbers(frame, column)]
-    if not ages and len(numeric) > 1:
-        ages = [c for c in numeric[:-1] if c in others and could_be_ages(frame.cells(c))][:1]
-        frame.log.notes += [f"ages from {frame.column_name(age)}" for age in ages if frame.headings[age]]
-    return ages, value_columns(frame, wanted, ages)
+def read_parts(frames: Sequence[Frame], options: Options, max_age: float) -> list[Series]:
+    """The series of each frame. They are to be added up, so they have the same bands."""
+    parts = []
+    for frame in (upright(frame, options) for frame in frames):
+        ages, columns = find_ages_and_values(frame, options)
+        parts.append(read_series(frame, ages, only_column(frame, columns), options, max_age))
+    require_same_bands([part.bands for part in parts])
+    return parts
 
 
 def read_series(frame: Frame, ages: list[int], column: int, options: Options, max_age: float) -> Series:
-    if not ages:
-        _refuse_unknown_labels(frame, column)
+    age = _age_column_for(frame, ages, column) if ages else _column_of_words(frame, column)
+    if age is None:
         _warn_of_empty_row(frame)
+        warn_of_sum(frame, None, [column])
         return Series(frame, column, settle_bands(None, len(frame.rows), options, max_age, frame.log))
-    age = _age_column_for(frame, ages, column)
-    frame, totals = without_totals(frame, age)
-    labelled = [(read_label(row.cells[age], frame.place(row, age)), row) for row in frame.rows]
-    labelled.sort(key=lambda pair: pair[0][:2])
-    for (label, row), (next_label, next_row) in pairwise(labelled):
-        if label == next_label:
-            raise repetition(frame, f"age {quoted(row.cells[age])}", row, next_row, [*ages, column])
-    frame = replace(frame, rows=[row for _, row in labelled])
-    bands = labelled_bands([label for label, _ in labelled], frame.cells(age), frame.log)
-    return Series(
-        frame, column, settle_bands(bands, len(frame.rows), options, max_age, frame.log), age, totals
-    )
+    frame, totals = without_worded_totals(frame, age)
+    refuse_repeats(frame, age, [*ages, column])
+    frame = without_sums(frame, age, [column])
+    warn_of_sum(frame, age, [column])
+    rows = frame.rows
+    axis = read_axis(frame.cells(age), lambda index: frame.place(rows[index], age), options, frame.log)
+    bands = settle_bands(axis.bands, len(rows), options, max_age, frame.log)
+    return Series(replace(frame, rows=[rows[index] for index in axis.order]), column, bands, age, totals)
 
 
 def _age_column_for(frame: Frame, ages: list[int], column: int) -> int:
-    """Tables side by side each have their own ages, and one table may give them in several ways."""
-    lower = [age for age in ages if not _UPPER_EDGE_WORDS & set(words(frame.heading(age)))] or ages
-    labelled = [age for age in ages if any(map(is_band, frame.sample(age)))] or lower
-    on_the_left = [age for age in labelled if age < column]
-    return on_the_left[-1] if on_the_left else labelled[0]
+    """Tables side by side each have their own ages."""
+    on_the_left = [age for age in ages if age < column]
+    return on_the_left[-1] if on_the_left else ages[0]
 
 
-def _refuse_unknown_labels(frame: Frame, column: int) -> None:
-    """Rows under labels that are not understood, or from several tables, may be in any order."""
+def _column_of_words(frame: Frame, column: int) -> int | None:
+    """Text that differs from row to row must be read as labels: the rows may be in any order."""
     for other in frame.columns:
         cells = frame.cells(other)
         if other == column or holds_numbers(frame, other) or len(set(cells) - {""}) < 2:
@@ -91,8 +85,8 @@ def _refuse_unknown_labels(frame: Frame, column: int) -> None:
         if len(set(cells)) < len(cells):
             second = next(row for row in frame.rows if row.cells[other] != cells[0])
             raise repetition(frame, "each band", frame.rows[0], second, [column])
-        for row in frame.rows:
-            read_label(row.cells[other], frame.place(row, other))
+        return other
+    return None
 
 
 def _warn_of_empty_row(frame: Frame) -> None:

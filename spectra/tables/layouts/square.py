@@ -51,7 +51,14 @@ def read_square(frame: Frame, groups: Names) -> np.ndarray | None:
     if (rows is None) != (order is None) and (rows or order) != list(range(size)):
         raise ModelError("only one side names the groups, and not in the model's order; label both sides")
     values = read_numbers(frame, frame.rows, entries)
-    return values if rows is None or order is None else values[np.ix_(rows, order)]
+    if rows is not None and order is not None:
+        values = values[np.ix_(rows, order)]
+    if frame.may_be_transposed and (values != values.T).any():
+        raise ModelError("its named vectors may be rows or columns; save it as a matrix or a list of rows")
+    is_labelled = rows is not None or order is not None
+    frame.log.notes.append(f"a square {'labelled by group' if is_labelled else 'in the order of the groups'}")
+    frame.log.notes.append("each row's group feels the force")
+    return values
 
 
 def _order(labels: list[str], groups: Names, place: Callable[[int], str]) -> list[int] | None:

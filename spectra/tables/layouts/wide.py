@@ -6,15 +6,16 @@ import numpy as np
 
 from spectra.errors import ModelError
 from spectra.tables.cells import plain_number
-from spectra.tables.frames.columns import age_columns, heading_label, holds_numbers, without_totals
+from spectra.tables.frames.columns import holds_numbers
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.numbers import read_numbers
-from spectra.tables.frames.selection import repetition
-from spectra.tables.grid import Row
-from spectra.tables.labels import Label, parse_label
-from spectra.tables.layouts.axis import Axis, make_axis, shared_bands
-from spectra.tables.layouts.bands import Bands, read_label
-from spectra.tables.wording import quoted
+from spectra.tables.frames.selection import named_columns, refuse_repeats, repetition
+from spectra.tables.labels import parse_label
+from spectra.tables.layouts.ages import age_columns, heading_labels, worded_columns
+from spectra.tables.layouts.axis import Axis, read_axis, shared_bands
+from spectra.tables.layouts.bands import Bands, not_an_age, settle_bands
+from spectra.tables.layouts.totals import warn_of_sum, without_sums, without_worded_totals
+from spectra.tables.options import Options
 
 
 def with_numeric_headings(frame: Frame) -> Frame:
@@ -29,40 +30,68 @@ def with_numeric_headings(frame: Frame) -> Frame:
     return frame
 
 
-def read_wide(frame: Frame) -> tuple[np.ndarray, Bands | None]:
-    """The entries, youngest first on both sides, and the bands if there are labels."""
-    across = {column: label for column in frame.columns if (label := heading_label(frame, column))}
-    down = _label_column(frame, [column for column in frame.columns if column not in across])
+def read_wide(frame: Frame, options: Options, max_age: float) -> tuple[np.ndarray, Bands]:
+    """The entries, youngest first on both sides, and the bands. Above `max_age`, a missing entry is NaN."""
+    across, log = heading_labels(frame), frame.log
+    others = [column for column in frame.columns if column not in across]
+    down = named_columns(frame, options.ages, "ages")[0] if options.ages else _label_column(frame, others)
+    across = {column: text for column, text in across.items() if column != down}
     if down is not None:
-        frame, _ = without_totals(frame, down)
-    columns = list(across) or _unlabelled_columns(frame, down)
-    rows_axis = None if down is None else _row_axis(frame, down, columns)
+        frame, _ = without_worded_totals(frame, down)
+        refuse_repeats(frame, down, across or _unlabelled_columns(frame, down))
+        frame = without_sums(frame, down, list(across) or _unlabelled_columns(frame, down))
+        across = _headed_like_rows(frame, down) or across
+    columns, rows = list(across) or _unlabelled_columns(frame, down), frame.rows
+    warn_of_sum(frame, down, columns)
+
+    rows_axis = columns_axis = None
+    if down is not None:
+        rows_axis = read_axis(frame.cells(down), lambda i: frame.place(rows[i], down), options, log)
     _check_square(frame, columns, down)
-    labels = [read_label(text, f"the heading of column {column + 1}") for column, text in across.items()]
-    columns_axis = make_axis(labels, list(across.values()), frame.log) if across else None
-    values = read_numbers(frame, frame.rows, columns)
-    return _arranged(values, rows_axis, columns_axis)
+    if across:
+        texts = list(across.values())
+        columns_axis = read_axis(texts, lambda i: f"the heading of column {columns[i] + 1}", options, log)
+    if rows_axis and columns_axis and not rows_axis.differs_by_numbering(columns_axis):
+        rows, columns = [rows[i] for i in rows_axis.order], [columns[i] for i in columns_axis.order]
+        labelled: Bands | None = shared_bands(rows_axis, columns_axis)
+    else:
+        labelled = _bands_of_one_side(rows_axis, columns_axis)
+    bands = settle_bands(labelled, len(rows), options, max_age, log)
+    young = bands.starts < max_age
+    return read_numbers(frame, rows, columns, needed=np.outer(young, young)), bands
 
 
-def _arranged(values: np.ndarray, rows: Axis | None, columns: Axis | None) -> tuple[np.ndarray, Bands | None]:
-    if rows and columns and not rows.differs_by_numbering(columns):
-        return values[np.ix_(rows.order, columns.order)], shared_bands(rows, columns)
-    # One side is bare or only numbered, as R and pandas leave it, and follows the other.
+def _headed_like_rows(frame: Frame, down: int) -> dict[int, str]:
+    """The columns in the order of the rows, if both have the same labels, whatever those mean."""
+    texts = frame.cells(down)
+    headed = [(frame.headings[c][-1], c) for c in frame.columns if c != down and frame.headings[c]]
+    columns = dict(headed)
+    if len(columns) < len(headed) or all(map(parse_label, texts)) or not columns.keys() >= set(texts):
+        return {}
+    return {columns[text]: text for text in texts}
+
+
+def _bands_of_one_side(rows: Axis | None, columns: Axis | None) -> Bands | None:
+    """One side is bare or only numbered, as R and pandas leave it, and follows the other."""
     axes = sorted(filter(None, (rows, columns)), key=lambda axis: (axis.is_numbered, axis.bands.starts[0]))
     if any(axis.order != sorted(axis.order) for axis in axes):
         raise ModelError("only one side has age labels, and they are not in rising order; label both sides")
-    return values, axes[0].bands if axes else None
+    return axes[0].bands if axes else None
 
 
 def _label_column(frame: Frame, others: list[int]) -> int | None:
-    if found := age_columns(frame, others):
+    if found := age_columns(frame, others) or worded_columns(frame, others):
         return found[0]
     numeric = [column for column in others if holds_numbers(frame, column)]
-    if len(others) < len(frame.columns):  # the entries have headings, so a column left of them holds labels
-        first_entry = min(set(frame.columns) - set(others))
-        return next((column for column in reversed(numeric) if column < first_entry), None)
+    headed = set(frame.columns) - set(others)
+    left = [column for column in others if column < min(headed or numeric, default=0)]
+    if headed and (numbers := [column for column in left if column in numeric]):
+        return numbers[-1]
     cells = frame.cells(numeric[0]) if numeric else []
-    return numeric[0] if len(numeric) == len(set(cells)) + 1 and _rises_from_start(cells) else None
+    if not headed and len(numeric) == len(set(cells)) + 1 and _rises_from_start(cells):
+        return numeric[0]
+    # Words that differ in every row are labels too, though only `breaks` can say what they mean.
+    return next((column for column in left if len(set(frame.cells(column))) == len(frame.rows) > 1), None)
 
 
 def _unlabelled_columns(frame: Frame, down: int | None) -> list[int]:
@@ -72,25 +101,14 @@ def _unlabelled_columns(frame: Frame, down: int | None) -> list[int]:
     return [column for column in frame.columns if numeric[0] <= column <= numeric[-1] and column != down]
 
 
-def _row_axis(frame: Frame, down: int, columns: list[int]) -> Axis:
-    labels = [read_label(row.cells[down], frame.place(row, down)) for row in frame.rows]
-    seen: dict[Label, Row] = {}
-    for label, row in zip(labels, frame.rows, strict=True):
-        if (first := seen.setdefault(label, row)) is not row:
-            raise repetition(frame, f"age {quoted(row.cells[down])}", first, row, [down, *columns])
-    return make_axis(labels, frame.cells(down), frame.log)
-
-
 def _check_square(frame: Frame, columns: list[int], down: int | None) -> None:
     count, rest = len(frame.rows), sorted(set(frame.columns) - {down, *columns})
     for column in rest:
         cells = frame.cells(column)
         if holds_numbers(frame, column):
-            if count > len(columns):
-                read_label(frame.heading(column), f"the heading of column {column + 1}")
+            if count > len(columns) and parse_label(frame.heading(column)) is None:
+                raise not_an_age(frame.heading(column), f"the heading of column {column + 1}")
             frame.log.notes.append(f"{frame.column_name(column)} left out")
-        elif down is None and len(set(cells)) == count > 1 and column < columns[0]:
-            read_label(cells[0], frame.place(frame.rows[0], column))
         elif down is None and len(set(cells)) > 1 and count > len(columns):
             second = next(row for row in frame.rows if row.cells[column] != cells[0])
             raise repetition(frame, "each band", frame.rows[0], second, columns)
@@ -99,7 +117,7 @@ def _check_square(frame: Frame, columns: list[int], down: int | None) -> None:
         mend = (
             "put a title above each of stacked matrices and pick one with where"
             if stacked
-            else ("look for a missing or an extra one")
+            else "leave out an extra one with skip, or for a list of pairs name both columns with ages"
         )
         raise ModelError(
             f"a contact matrix is square, but it has {count} rows and {len(columns)} columns; {mend}"
