@@ -8,7 +8,6 @@ import numpy as np
 import spectra
 from benchmarks.baselines import chebyshev
 from benchmarks.measure import require, timed
-from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.session import Session
 
 SIZES = (8, 12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256, 384)
@@ -48,11 +47,7 @@ def against_collocation(data: Path, solvers: list[str]) -> None:
     for name, (model, collocate) in cases.items():
 
         def r0(tol: float, model: spectra.Model = model) -> float:
-            return (
-                Session.start(tol, "scipy", None)
-                .run(model, lambda system: Outbreak(model, system, tol).r0)
-                .value
-            )
+            return Session.start(tol, "scipy", None).study(model, lambda study: study.outbreak.r0).value
 
         best = r0(1e-12)
         sizes = [n for n in SIZES if n <= 192 or "kernel" in name]

@@ -10,7 +10,7 @@ import numpy as np
 import spectra
 from benchmarks import models
 from benchmarks.measure import timed
-from spectra.solvers.launch import team_of
+from spectra.solvers.launch import communicator_of
 
 
 def megabytes() -> float:
@@ -19,7 +19,7 @@ def megabytes() -> float:
 
 
 def main(job: str, size: int, solver: str, data: Path) -> None:
-    world, measles = team_of(), spectra.SIR(**models.MEASLES)
+    world, measles = communicator_of(), spectra.SIR(**models.MEASLES)
     spectra.r0(models.towns(4), solver=solver)  # loads everything
     start = megabytes()
     if job == "sweep":

@@ -8,7 +8,6 @@ import spectra
 from benchmarks import models
 from benchmarks.baselines import dense_generator, upwind
 from benchmarks.measure import report, require, timed
-from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.session import Session
 
 
@@ -32,7 +31,7 @@ def against_upwinding(data: Path, solvers: list[str]) -> None:
 
     def r0_alone() -> float:
         session = Session.start(1e-10, "scipy", None)
-        return session.run(model, lambda system: Outbreak(model, system, 1e-10).r0).value
+        return session.study(model, lambda study: study.outbreak.r0).value
 
     ours, value = timed(r0_alone, 50)
     whole, _ = timed(lambda: spectra.r0(model, tol=1e-10, solver="scipy"), 20)

@@ -8,6 +8,8 @@ from discretization.mesh import Mesh
 
 # In units of the layer's width. Two elements take a layer down to exp(-16).
 _LAYER_EDGES = np.array([5.0, 16.0])
+_PEAKED, _FAR_ABOVE = 1.3, 3.0  # with these the norm of an exponential is the usual one
+_SINGULAR = 1e-5  # of the range: a first element that is still rough at this width holds a singularity
 
 
 def resolve(
@@ -34,12 +36,19 @@ def resolve(
 
 
 def roughness(mesh: Mesh, values: np.ndarray) -> np.ndarray:
-    """For each element, the largest share that its highest modes have in the norm of any of the functions."""
+    """For each element, the largest share that its highest modes have in the norm of any of the functions.
+
+    The square of the norm is the integral times a typical value, which stays finite for a function that is
+    integrable but not square integrable. Where it is far above that value, its own counts.
+    """
     values = values.reshape(-1, len(mesh), mesh.order)
     largest = np.abs(values).max(axis=(1, 2), initial=0)
     values = values[largest > 0] / largest[largest > 0, None, None]
-    norms = np.sqrt(mesh.integrate(np.abs(values) ** 2))
-    return (mesh.tails(values) / norms[:, None]).max(axis=0, initial=0) * np.sqrt(mesh.widths / mesh.order)
+    sizes = np.abs(values)
+    totals = mesh.integrate(sizes)[:, None]
+    typical = _PEAKED * np.exp(mesh.integrate(sizes * np.log(sizes + 1e-300))[:, None] / totals)
+    norms = np.sqrt(totals * np.maximum(typical, sizes.max(axis=-1) / _FAR_ABOVE))
+    return (mesh.tails(values) / norms).max(axis=0, initial=0) * np.sqrt(mesh.widths / mesh.order)
 
 
 def refined(
@@ -62,4 +71,6 @@ def refined(
     middles = (mesh.edges[:-1] + mesh.widths / 2)[rough & ~after & ~before]
     from_left = (mesh.edges[:-1, None] + depths)[keep & after[:, None]]
     from_right = (mesh.edges[1:, None] - depths)[keep & before[:, None]]
+    if rough[0] and not after[0] and mesh.widths[0] < _SINGULAR * mesh.end:
+        middles = np.r_[middles[1:], mesh.widths[0] * 3.0 ** -np.arange(1, 9)]
     return mesh.with_edges(np.r_[middles, from_left, from_right])

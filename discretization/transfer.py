@@ -87,7 +87,7 @@ def along_line(
     """The maps at line + i w for any |w| <= height, from eleven solves.
 
     The whole transfer swings with the length of the interval, but one element's map swings only with its
-    width. On a mesh that resolves `height`, a short Chebyshev series is good to about nine digits.
+    width. On a mesh that resolves `height`, a short Chebyshev series is good to about six digits.
     """
     points = chebyshev.chebpts1(2 * _HALF_DEGREE)[_HALF_DEGREE:]
     powers = chebyshev.chebvander(points, 2 * _HALF_DEGREE - 1)

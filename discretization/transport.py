@@ -57,13 +57,19 @@ def sweep(propagators: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
     chains, elements, m, _ = propagators.shape
     if not arrivals.size:
         return arrivals
+    # All chains share one solve, in which zero times infinity would pass from each to the next.
+    broken = ~(np.isfinite(propagators).all(axis=(1, 2, 3)) & np.isfinite(arrivals).all(axis=(0, 2, 3)))
+    if broken.any():
+        propagators, arrivals[:, broken] = np.where(broken[:, None, None, None], 0, propagators), 0
     band = np.zeros((chains, elements, m, 2 * m), arrivals.dtype)
     for column in range(m):
         band[:, :-1, column, m - column : 2 * m - column] = -propagators[:, :-1, :, column]
     solve = get_lapack_funcs("tbtrs", (band,))
     sides = arrivals.reshape(len(arrivals), -1).T
     solved, _ = solve(band.reshape(-1, 2 * m).T, sides, uplo="L", diag="U", overwrite_b=True)
-    return solved.T.reshape(arrivals.shape)
+    inflows = solved.T.reshape(arrivals.shape)
+    inflows[:, broken] = np.nan
+    return inflows
 
 
 def march(

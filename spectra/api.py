@@ -9,20 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from spectra.analysis.equilibria import find_endemics
-from spectra.analysis.invasion.outbreak import Outbreak
-from spectra.analysis.results import Equilibrium
-from spectra.analysis.session import Session
-from spectra.analysis.summary import Summary, summarise
+from spectra.analysis import Equilibrium, Session, Study, Summary, Varied, find_endemics, summarise
 from spectra.errors import ModelError
-from spectra.models.model import Model
+from spectra.models.model import Model, statement_of
 from spectra.models.stated.values import is_number
-from spectra.operators.ages.limits import require_room
-from spectra.operators.ages.structure import Discretised
 from spectra.report.export import FORMATS, write_matrices
 from spectra.report.result import Result
 from spectra.report.study_results import SensitivityResult, SimulationResult, SweepResult, ThresholdResult
-from spectra.studies.family import Varied
 from spectra.studies.matrices import Operators
 from spectra.studies.sensitivity import find_sensitivities
 from spectra.studies.simulation import Trajectory, run_simulation
@@ -46,21 +39,17 @@ def analyse(
         raise ModelError(f"right_of must be a finite number, not {right_of!r}.")
     session = Session.start(tol, solver, comm)
 
-    def work(system: Discretised) -> Summary:
-        outbreak = _whole(model, system, session)
-        return summarise(outbreak, find_endemics(outbreak, right_of=right_of), session.solver_for(model))
+    def work(study: Study) -> Summary:
+        return summarise(study, find_endemics(study, right_of=right_of), session.solver_for(model))
 
-    return Result(**vars(session.run(model, work)), _model=model)
+    return Result(**vars(session.study(model, work, whole=True)), _model=model)
 
 
 def r0(model: Model, *, tol: float = 1e-8, solver: str = "auto", comm: Any = None) -> Result:
     """R0, the growth rate and the threshold alone. The result has no equilibria and no theorems."""
     session = Session.start(tol, solver, comm)
-
-    def work(system: Discretised) -> Summary:
-        return summarise(Outbreak(model, system, session.tolerance), None, session.solver_for(model))
-
-    return Result(**vars(session.run(model, work)), _model=model)
+    found = session.study(model, lambda study: summarise(study, None, session.solver_for(model)))
+    return Result(**vars(found), _model=model)
 
 
 def discretise(model: Model, *, tol: float = 1e-8, solver: str = "auto", comm: Any = None) -> Operators:
@@ -85,7 +74,8 @@ def threshold(
     session, family = Session.start(tol, solver, comm), Varied(model, name, low, high)
     used = session.solver_for(model)
     found = session.run(
-        family.model(0.0), lambda system: find_crossings(family, system.coupling, session.tolerance, used)
+        family.model(0.0),
+        lambda structure: find_crossings(family, structure.coupling, session.tolerance, used),
     )
     return ThresholdResult(**vars(found))
 
@@ -115,8 +105,8 @@ def sensitivity(
     parameter.
     """
     session = Session.start(tol, solver, comm)
-    found = session.run(
-        model, lambda system: find_sensitivities(_whole(model, system, session), session.solver_for(model))
+    found = session.study(
+        model, lambda study: find_sensitivities(model, study, session.solver_for(model)), whole=True
     )
     return SensitivityResult(**vars(found))
 
@@ -141,7 +131,8 @@ def simulate(
     """
     if not is_number(until) or not 0 < until < math.inf:
         raise ModelError(f"until must be a positive number, not {until!r}.")
-    if model._discrete and (until != int(until) or until > MOST_TIMES):
+    statement = statement_of(model)
+    if statement.conventions.whole_steps and (until != int(until) or until > MOST_TIMES):
         raise ModelError(f"until counts the steps of a discrete model: a whole number up to {MOST_TIMES:,}.")
     if not isinstance(points, int | np.integer) or not 2 <= points <= MOST_TIMES:
         raise ModelError(f"points must be a whole number from 2 to {MOST_TIMES:,}, not {points!r}.")
@@ -150,15 +141,12 @@ def simulate(
             f"seed must be a share up to 1, and can be negative only at an endemic state: {seed!r}."
         )
     session = replace(Session.start(tol, solver, comm), distributes=False)
-    given, times = read_initial(model, initial or {}), np.linspace(0, until, points)
+    given, times = read_initial(statement, initial or {}), np.linspace(0, until, points)
 
-    def work(system: Discretised) -> Trajectory:
-        outbreak = _whole(model, system, replace(session, tolerance=min(tol, 1e-8)))
-        return run_simulation(
-            outbreak, times, start, seed, given, session.tolerance, session.solver_for(model)
-        )
+    def work(study: Study) -> Trajectory:
+        return run_simulation(study, times, start, seed, given, session.tolerance, session.solver_for(model))
 
-    return SimulationResult(**vars(session.run(model, work)))
+    return SimulationResult(**vars(replace(session, tolerance=min(tol, 1e-8)).study(model, work, whole=True)))
 
 
 def export(
@@ -186,14 +174,9 @@ def export(
     if set(operators) != {"T"}:
         state = state or ["endemic", *found.states()][-1]
     if "V" in operators and state:
-        matrices["V"] = found.characteristic(float(model._discrete) if at is None else at, state)
+        matrices["V"] = found.characteristic(
+            statement_of(model).conventions.region.edge if at is None else at, state
+        )
     if "generator" in operators and state:
         matrices["generator"], matrices["mass"] = found.generator(state)
     return write_matrices(matrices, Path(out), format, session.world)
-
-
-def _whole(model: Model, system: Discretised, session: Session) -> Outbreak:
-    """The start of a job that goes on to the endemic states, and so needs room for every group."""
-    if not model._discrete:
-        require_room(system.problem, system.mesh, whole_analysis=True)
-    return Outbreak(model, system, session.tolerance)

@@ -20,7 +20,7 @@ Findings = dict[str, Any]
 _DEBIAN_LIBRARIES = Path("/usr/lib")
 _DEBIAN_PYTHON = "/usr/bin/python3"
 _PATIENCE = 30.0  # seconds
-_REQUIRED = ("numpy", "scipy", "matplotlib", "openpyxl", "threadpoolctl", "tqdm")
+_REQUIRED = ("numpy", "scipy", "matplotlib", "openpyxl", "xlrd", "threadpoolctl", "tqdm")
 _ROOT_VARIABLES = ("OMPI_ALLOW_RUN_AS_ROOT", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM")
 _MARK = "found:"
 

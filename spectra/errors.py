@@ -12,6 +12,18 @@ class TooLarge(ModelError):
     """The job does not fit in memory, or passes a stated limit."""
 
 
+class GrowingTransitions(ModelError):
+    """R0 is not defined, because the infected do not die out when nobody is newly infected."""
+
+    @classmethod
+    def since(cls, what: str) -> "GrowingTransitions":
+        return cls(
+            f"the transitions grow by themselves: with every new(...) left out, {what}, so R0 is not "
+            "defined. "
+            "Check the signs of the losses, and wrap each term that makes new infections in new(...)."
+        )
+
+
 class ConvergenceError(RuntimeError):
     """A computation did not settle. The message says what to change; the command exits with 3."""
 

@@ -9,19 +9,19 @@ from pathlib import Path
 
 from spectra.errors import TooLarge
 from spectra.launcher import ranks_on_this_machine, setting
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 
 START_UP = 150 * 2**20  # measured: Python with SciPy, PETSc and MPI, on idle ranks too
 _NEGLIGIBLE = 32 * 2**20  # less than START_UP varies between builds, so not worth a message between ranks
 _ROOT = Path("/")
 
 
-def require_memory(needed: float, team: Team, remedy: str) -> None:
-    """Collective. `needed` is the bytes on each rank of the team beyond start-up, and is the same on all."""
+def require_memory(needed: float, ranks: Communicator, remedy: str) -> None:
+    """Collective. `needed` is the bytes on each working rank beyond start-up, and is the same on all."""
     if needed < _NEGLIGIBLE:
         return
-    working_here = team.gather(platform.node()).count(platform.node())
-    room, source = min(team.gather(_room(working_here, team.idle)))
+    working_here = ranks.gather(platform.node()).count(platform.node())
+    room, source = min(ranks.gather(_room(working_here, ranks.idle)))
     if START_UP + needed > room:
         raise TooLarge(
             f"this job needs about {(START_UP + needed) / 2**30:,.2f} GB on each rank, and {source} "
@@ -32,16 +32,16 @@ def require_memory(needed: float, team: Team, remedy: str) -> None:
 def _room(working_here: int, idle: int) -> tuple[float, str]:
     """The bytes for each busy rank of this machine, and what sets them.
 
-    A rank that neither works in the team nor waits for it has a job of its own, as in a sweep.
+    A rank that neither works on the job nor waits for it has a job of its own, as in a sweep.
     """
-    ranks = max(ranks_on_this_machine(), working_here)
-    waiting = min(idle, ranks - working_here)
+    here = max(ranks_on_this_machine(), working_here)
+    waiting = min(idle, here - working_here)
     limit, source = min(
         (_installed(), "the machine"),
         (_control_group_limit(_ROOT), "its container or control group"),
-        (_slurm_limit(ranks), "its Slurm allocation"),
+        (_slurm_limit(here), "its Slurm allocation"),
     )
-    return (limit - waiting * START_UP) / (ranks - waiting), source
+    return (limit - waiting * START_UP) / (here - waiting), source
 
 
 def _installed() -> float:

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-if TYPE_CHECKING:  # SciPy is slow to load, and `spectra --help` needs a team too
+if TYPE_CHECKING:  # SciPy is slow to load, and `spectra --help` needs a communicator too
     from scipy import sparse
 
 T = TypeVar("T")
 _POST = 7413  # a tag that a user's own messages are unlikely to have
 
 
-class Team:
+class Communicator:
     """Every method is collective. `comm` is an mpi4py communicator, or None.
 
-    `idle` counts the ranks outside the team that only wait for it.
+    `idle` counts the ranks outside it that only wait for it.
     """
 
     def __init__(self, comm: Any = None, idle: int = 0) -> None:
@@ -90,18 +90,18 @@ class Team:
             if anyones is not None:
                 raise failure or anyones
 
-    def first(self, count: int) -> Team | None:
-        """A team of the first `count` ranks, and None on the others."""
+    def first(self, count: int) -> Communicator | None:
+        """One of the first `count` ranks, and None on the others."""
         if count >= self.size:
             return self
         if count == 1:
-            return None if self.rank else Team(idle=self.size - 1)
+            return None if self.rank else Communicator(idle=self.size - 1)
         comm = self._split(count)
-        return Team(comm, self.size - count) if self.rank < count else None
+        return Communicator(comm, self.size - count) if self.rank < count else None
 
-    def aside(self) -> Team:
+    def aside(self) -> Communicator:
         """The same ranks, on a communicator whose messages cannot meet those of unfinished work."""
-        return self if self.size == 1 else Team(self._split(self.size), self.idle)
+        return self if self.size == 1 else Communicator(self._split(self.size), self.idle)
 
     def _split(self, count: int) -> Any:
         # The new communicator stays with its parent, so that it is made once and freed along with it.

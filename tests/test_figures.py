@@ -13,8 +13,7 @@ from matplotlib import pyplot
 from pytest import approx
 
 import spectra
-from spectra.studies.bifurcations import Crossing
-from spectra.studies.threshold import Branch
+from spectra.analysis import Branch, Crossing
 
 matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -275,8 +274,8 @@ def test_each_point_of_a_map_lies_in_its_own_region():
         point = row["infectivity_factor"], row["import_factor"]
         expected = {None: "failed", 0: "no endemic state", 1: "one endemic state, stable"}
         inside = [area.get_label() for area in ax.patches if area.get_path().contains_point(point)]
-        # At 30 times the infectivity every fixed point has a negative class, although R0 > 1.
-        assert inside == ["not settled" if point == (30, 0) else expected[row["endemic_states"]]]
+        # At 30 times the infectivity every fixed point has a negative class, so the signs cannot add up.
+        assert inside == ["not settled" if point in ((30, 0), (30, 1)) else expected[row["endemic_states"]]]
     assert len(ax.patches) == 4 and ax.get_xscale() == "log"
     drawn = cells(result.plot_column(of="infected"))[2].filled(np.nan)
     assert np.array_equal(drawn, result.column("infected")[np.argsort(x)].T, equal_nan=True)

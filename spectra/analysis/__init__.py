@@ -1,1 +1,46 @@
-"""R0, steady states, roots, refinement and verdicts, for any model and any solver."""
+"""R0, steady states, roots and verdicts. The layers above use these entry points, and no submodule."""
+
+from spectra.analysis.branches.bifurcations import Crossing
+from spectra.analysis.branches.crossings import Along, Branch
+from spectra.analysis.branches.family import Varied
+from spectra.analysis.derivatives import neighbours, quantities
+from spectra.analysis.equilibria import Endemic, Endemics, carried_endemics, find_endemics
+from spectra.analysis.invasion.curves import Curve, r0_by_order, radii
+from spectra.analysis.invasion.generation import generation
+from spectra.analysis.invasion.outbreak import Outbreak
+from spectra.analysis.profiles import age_function
+from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Root
+from spectra.analysis.session import Session, SolverUsed
+from spectra.analysis.start import start_near
+from spectra.analysis.study import Study
+from spectra.analysis.summary import Summary, summarise
+
+__all__ = [
+    "AgeFunction",
+    "Along",
+    "Branch",
+    "Crossing",
+    "Curve",
+    "Endemic",
+    "Endemics",
+    "Equilibrium",
+    "Estimate",
+    "Named",
+    "Outbreak",
+    "Root",
+    "Session",
+    "SolverUsed",
+    "Study",
+    "Summary",
+    "Varied",
+    "age_function",
+    "carried_endemics",
+    "find_endemics",
+    "generation",
+    "neighbours",
+    "quantities",
+    "r0_by_order",
+    "radii",
+    "start_near",
+    "summarise",
+]

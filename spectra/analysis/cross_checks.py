@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from spectra.analysis.results import Equilibrium, Estimate
-from spectra.models.model import Model
+from spectra.models.statement import Paper
 from spectra.models.theory import ClosedForm, Findings, Theorem
 
 
@@ -23,15 +23,15 @@ class Comparison:
 
 
 def compare(
-    model: Model, numbers: Mapping[str, Estimate | None], equilibria: Sequence[Equilibrium]
+    paper: Paper, numbers: Mapping[str, Estimate | None], equilibria: Sequence[Equilibrium]
 ) -> tuple[Comparison, ...]:
     endemic = [state for state in equilibria if state.kind == "endemic"]
     computed: dict[str | None, list[float | complex]] = {name: [x.value] for name, x in numbers.items() if x}
     computed["infected"] = [state.infected.value for state in endemic]
     computed["root"] = [root.value for state in endemic for root in state.roots]
-    forms = list(model._closed_forms())
+    forms = list(paper.closed_forms())
     if len(endemic) == 1 and endemic[0].roots:
-        forms += filter(None, [model._check_root(endemic[0].roots[0].value)])
+        forms += filter(None, [paper.check_root(endemic[0].roots[0].value)])
 
     def beside(form: ClosedForm) -> Comparison:
         nearest = min(computed.get(form.quantity, []), key=lambda x: abs(x - form.value), default=None)
@@ -41,7 +41,7 @@ def compare(
 
 
 def check_theorems(
-    model: Model, r0: Estimate | None, threshold: str | None, equilibria: Sequence[Equilibrium]
+    paper: Paper, r0: Estimate | None, threshold: str | None, equilibria: Sequence[Equilibrium]
 ) -> tuple[Theorem, ...]:
     endemic = [state for state in equilibria if state.kind == "endemic"]
     findings = Findings(
@@ -53,5 +53,5 @@ def check_theorems(
         return theorem.applies and (unstable or theorem.endemic_states not in (None, len(endemic)))
 
     return tuple(
-        replace(theorem, contradicted=is_contradicted(theorem)) for theorem in model._theorems(findings)
+        replace(theorem, contradicted=is_contradicted(theorem)) for theorem in paper.theorems(findings)
     )

@@ -6,15 +6,18 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from spectra.analysis.results import Estimate
 from spectra.errors import ConvergenceError, TooLarge
-from spectra.operators.ages.problem import Shapes
-from spectra.operators.ages.structure import Discretised
+from spectra.operators.protocol import Structure
+from spectra.operators.records import Shapes
 
 T = TypeVar("T")
 
-# The finer value is reported with this multiple of its distance from the coarser one. That covers its
-# error even if the error only falls like 1 / order, which takes a larger multiple at a higher order.
-_SAFETY = 0.34  # times the coarser order
+TIGHTEST = 1e-12
+# A value is reported with a multiple of its distance from the one at a lower order. The multiples, for each
+# order of the coarser mesh, cover an error that falls as order^-1, and one that falls as order^-0.1.
+_IF_REGULAR, _IF_SINGULAR = 0.34, 4.0
+_AT_A_STANDSTILL = 0.75  # the ratio of two such distances if the error falls ever so slowly
 _MOST_ROUNDS = 60
 _MOST_COMPARISONS = 6
 
@@ -26,7 +29,7 @@ class Trial(Generic[T]):
     The tolerance is relative to each value, or to `floor` for a value that may be zero.
     """
 
-    system: Discretised
+    structure: Structure
     values: np.ndarray
     noise: np.ndarray
     shapes: Callable[[], Shapes]
@@ -42,7 +45,11 @@ class Converged(Generic[T]):
     values: np.ndarray
     errors: np.ndarray
     reached: bool
-    coarse: Discretised
+    coarse: Structure
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(float(self.values[0]), float(self.errors[0]))
 
 
 def first_fit(tolerance: float) -> float:
@@ -51,26 +58,35 @@ def first_fit(tolerance: float) -> float:
 
 
 def converge(
-    solve: Callable[[Discretised, T | None], Trial[T]], system: Discretised, tolerance: float
+    solve: Callable[[Structure, T | None], Trial[T]], structure: Structure, tolerance: float
 ) -> Converged[T]:
     """`solve` gets what it found last, as a start."""
-    fit, trial = first_fit(tolerance), solve(system, None)
+    fit, trial = first_fit(tolerance), solve(structure, None)
     best: Converged[T] | None = None
     try:
-        for _ in range(_MOST_COMPARISONS):
+        for left in reversed(range(_MOST_COMPARISONS)):
             trial = adapt(solve, trial, fit)
             try:
-                fine = solve(trial.system.finer(), trial.found)
+                fine = solve(trial.structure.finer(), trial.found)
             except TooLarge:
                 if best is not None:
                     raise
-                trial, fine = solve(trial.system.with_order(trial.system.order - 2), trial.found), trial
-            change = np.abs(fine.values - trial.values)
-            errors = max(2, _SAFETY * trial.system.order) * change + fine.noise
-            reached = bool((errors <= tolerance * np.maximum(np.abs(fine.values), fine.floor)).all())
-            best = Converged(fine.found, fine.values, errors, reached, trial.system)
-            if ((errors <= tolerance * np.abs(fine.values)) | (change <= 2 * fine.noise)).all():
+                trial, fine = (
+                    solve(trial.structure.with_order(trial.structure.mesh.order - 2), trial.found),
+                    trial,
+                )
+            change, order = np.abs(fine.values - trial.values), trial.structure.mesh.order
+            regular = max(2, _IF_REGULAR * order) * change + fine.noise
+            errors = regular + _IF_SINGULAR * order * np.maximum(change - 2 * fine.noise, 0)
+            best, quiet = _judged(fine, errors, trial, tolerance), change <= 2 * fine.noise
+            if ((errors <= tolerance * np.abs(fine.values)) | quiet).all():
                 break
+            if not left or ((regular <= tolerance * np.abs(fine.values)) | quiet).all():
+                fine, coarse = solve(fine.structure.finer(), fine.found), fine
+                errors = _from_rate(change, np.abs(fine.values - coarse.values), regular, fine.noise, order)
+                best = _judged(fine, errors, trial, tolerance)
+                if ((errors <= tolerance * np.abs(fine.values)) | quiet).all():
+                    break
             trial, fit = fine, fit / 30
     except (TooLarge, ConvergenceError):
         if best is None:
@@ -79,13 +95,30 @@ def converge(
     return best
 
 
-def adapt(solve: Callable[[Discretised, T | None], Trial[T]], trial: Trial[T], fit: float) -> Trial[T]:
+def _judged(fine: Trial[T], errors: np.ndarray, coarse: Trial[T], tolerance: float) -> Converged[T]:
+    reached = bool((errors <= tolerance * np.maximum(np.abs(fine.values), fine.floor)).all())
+    return Converged(fine.found, fine.values, errors, reached, coarse.structure)
+
+
+def _from_rate(
+    first: np.ndarray, second: np.ndarray, regular: np.ndarray, noise: np.ndarray, order: int
+) -> np.ndarray:
+    """The error on a third mesh, from the rate at which the changes between the three fall.
+
+    A slow part can hide behind a fast one in the first change, so the bound for that one is not given up.
+    """
+    ratio = np.minimum(second / (_AT_A_STANDSTILL * first + 1e-300), 0.995)
+    slow = 2 * np.maximum(second - 2 * noise, 0) * ratio / (1 - ratio)
+    return np.maximum(slow, np.minimum(regular, _IF_SINGULAR * order * second)) + 2 * second + noise
+
+
+def adapt(solve: Callable[[Structure, T | None], Trial[T]], trial: Trial[T], fit: float) -> Trial[T]:
     for _ in range(_MOST_ROUNDS):
         try:
-            better = trial.system.improved(trial.shapes(), fit)
+            better = trial.structure.improved(trial.shapes(), fit)
         except TooLarge:  # the comparison that follows says what this costs in accuracy
             break
-        if better is trial.system:
+        if better is trial.structure:
             break
         trial = solve(better, trial.found)
     return trial

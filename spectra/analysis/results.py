@@ -91,6 +91,16 @@ class AgeFunction:
 
 
 @dataclass(frozen=True)
+class OtherState:
+    """A disease-free state that is not the one analysed. Its `stability` is that without infection."""
+
+    r0: Estimate | None
+    stability: Stability
+    profiles: Mapping[str, AgeFunction] = field(repr=False)
+    scalars: Mapping[str, float]
+
+
+@dataclass(frozen=True)
 class Equilibrium:
     """A steady state.
 

@@ -9,20 +9,21 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from spectra.analysis.refinement import TIGHTEST
+from spectra.analysis.study import Study
 from spectra.errors import ModelError, naming
-from spectra.models.model import Model
+from spectra.models.model import Model, statement_of
 from spectra.models.stated.values import is_number
-from spectra.operators.ages.problem import Problem
-from spectra.operators.ages.structure import Discretised
-from spectra.operators.coupling import Coupling
-from spectra.operators.steps.structure import Classes
-from spectra.parallel import Team
+from spectra.models.statement import Statement
+from spectra.operators.protocol import Structure
+from spectra.operators.structures import couple, first_structure
+from spectra.parallel import Communicator
 from spectra.solvers.failures import aborting_on_surprise, failing_together
-from spectra.solvers.launch import team_of
+from spectra.solvers.launch import communicator_of
 from spectra.solvers.selection import choose, open_backend
 
 T = TypeVar("T")
-TIGHTEST, LOOSEST = 1e-12, 0.1
+LOOSEST = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,57 +39,59 @@ class SolverUsed:
 class Session:
     tolerance: float
     solver: str
-    world: Team
+    world: Communicator
     distributes: bool = True
 
     @classmethod
     def start(cls, tol: float, solver: str, comm: Any) -> "Session":
         if not is_number(tol) or not TIGHTEST <= tol <= LOOSEST:
             raise ModelError(f"tol must be a number from {TIGHTEST:g} to {LOOSEST:g}, not {tol!r}.")
-        world = team_of(comm)
+        world = communicator_of(comm)
         return cls(float(tol), choose(solver, world), world)
 
     def alone(self) -> "Session":
         """For work that this rank does by itself."""
-        return replace(self, world=Team())
+        return replace(self, world=Communicator())
 
     def solver_for(self, model: Model) -> SolverUsed:
-        groups = len(model._groups) if model._groups and self.solver == "slepc" and self.distributes else 1
-        return SolverUsed(self.solver, self.world.size, min(self.world.size, groups))
+        groups = statement_of(model).groups
+        parts = len(groups) if groups and self.solver == "slepc" and self.distributes else 1
+        return SolverUsed(self.solver, self.world.size, min(self.world.size, parts))
 
-    def run(self, model: Model, work: Callable[[Discretised], T], *, shared: bool = True) -> T:
+    def study(
+        self, model: Model, work: Callable[[Study], T], *, whole: bool = False, shared: bool = True
+    ) -> T:
+        """A `whole` study goes on to the endemic states, and so needs room for every group."""
+
+        def start(structure: Structure) -> T:
+            if whole:
+                structure.require_room()
+            return work(Study(statement_of(model), structure, self.tolerance))
+
+        return self.run(model, start, shared=shared)
+
+    def run(self, model: Model, work: Callable[[Structure], T], *, shared: bool = True) -> T:
         """`work` gets the model on its first mesh. Unless `shared`, its value stays where it was made."""
-        if not isinstance(model, Model):
-            raise ModelError(f"expected a model, such as spectra.load('file.toml'), not {model!r}.")
         value: Any = None
-        team = self.world.first(self.solver_for(model).working_ranks)
+        ranks = self.world.first(self.solver_for(model).working_ranks)
         with failing_together(self.world, "session"):
             with self.world.together():
-                if team is not None:
-                    value = self._work(model, work, team)
+                if ranks is not None:
+                    value = self._work(statement_of(model), work, ranks)
             return self.world.broadcast(value) if shared else value
 
-    def _work(self, model: Model, work: Callable[[Discretised], T], team: Team) -> T:
+    def _work(self, statement: Statement, work: Callable[[Structure], T], ranks: Communicator) -> T:
         # The matrices are small and many, so threads only get in each other's way, and in that of
         # other ranks.
         with (
             _threads().limit(limits=1),
             np.errstate(all="ignore"),
-            closing(open_backend(self.solver, team)) as backend,
-            failing_together(team, "work"),
-            aborting_on_surprise(team),
-            naming(model._source),
+            closing(open_backend(self.solver, ranks)) as backend,
+            failing_together(ranks, "work"),
+            aborting_on_surprise(ranks),
+            naming(statement.source),
         ):
-            return work(
-                first_system(model, Coupling(backend, model._groups.mixing if model._groups else None))
-            )
-
-
-def first_system(model: Model, coupling: Coupling) -> Discretised:
-    if model._discrete:
-        return Classes(model._recursion, coupling)
-    problem = Problem(model._equations, coupling)
-    return Discretised(problem, problem.first_mesh())
+            return work(first_structure(statement, couple(statement, backend)))
 
 
 @cache

@@ -8,10 +8,19 @@ import numpy as np
 from spectra.analysis.cross_checks import Comparison, check_theorems, compare
 from spectra.analysis.equilibria import Endemics, disease_free_equilibrium, endemic_equilibrium
 from spectra.analysis.invasion.generation import generation
-from spectra.analysis.invasion.outbreak import Outbreak, estimate_of
-from spectra.analysis.profiles import age_function, by_group, life_expectancy
-from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Threshold
+from spectra.analysis.profiles import age_function, by_group, profiles_of, scalars_of
+from spectra.analysis.results import (
+    AgeFunction,
+    Equilibrium,
+    Estimate,
+    Named,
+    OtherState,
+    Stability,
+    Threshold,
+)
 from spectra.analysis.session import SolverUsed
+from spectra.analysis.study import Candidate, Study
+from spectra.models.conventions import Conventions
 from spectra.models.theory import Theorem
 
 _PROFILE_FIT = 1e-4
@@ -38,6 +47,9 @@ class Summary:
     tol: float
     age_at_infection: AgeFunction | None = field(repr=False)
     reproductive_value: AgeFunction | None = field(repr=False)
+    other_disease_free: tuple[OtherState, ...] = field(default=(), kw_only=True)
+    _healthy: Stability = field(default="stable", kw_only=True)
+    _conventions: Conventions = field(default=Conventions(), kw_only=True)
 
     @property
     def settled(self) -> bool:
@@ -46,45 +58,63 @@ class Summary:
         return not self.shortfalls and "undecided" not in verdicts
 
 
-def summarise(outbreak: Outbreak, endemics: Endemics | None, solver: SolverUsed) -> Summary:
+def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Summary:
     """Without `endemics`, the summary is that of the threshold alone."""
-    model, everyone, growth = outbreak.model, outbreak.all_routes, outbreak.growth
-    routes = {route: estimate_of(done) if done else None for route, done in outbreak.by_route.items()}
-    if model._r0_route:
-        routes["both"] = estimate_of(everyone)
-    rate = estimate_of(growth) if growth else None
-    states = tuple(endemic_equilibrium(model, state) for state in endemics.states) if endemics else ()
+    statement, outbreak = study.statement, study.outbreak
+    everyone, paper = outbreak.all_routes, statement.paper
+    routes = {route: done.estimate if done else None for route, done in outbreak.by_route.items()}
+    if paper.r0_route:
+        routes["both"] = everyone.estimate
+    rate = outbreak.growth.estimate if outbreak.growth else None
+    states = tuple(endemic_equilibrium(statement, state) for state in endemics.states) if endemics else ()
+    healthy: Stability = "stable"
     if endemics and outbreak.has_threshold:
-        states = (disease_free_equilibrium(outbreak), *states)
-    forms = compare(model, {**routes, "r0": outbreak.r0, "growth_rate": rate}, states)
+        free, healthy = disease_free_equilibrium(outbreak)
+        states = (free, *states)
+    elif study.structure.landscape.has_healthy_feedback:
+        healthy = study.chosen.stability
+    forms = compare(paper, {**routes, "r0": outbreak.r0, "growth_rate": rate}, states)
     new = value = duration = None
     shares: Mapping[str, float] = Named()
-    if everyone.values[0] > everyone.errors[0]:
-        typical = generation(everyone.found, outbreak.routes, _PROFILE_FIT)
-        system, duration = typical.mode.state.system, typical.duration
-        new, value = (age_function(model, system, x) for x in (typical.new, typical.value))
-        new, shares = new if np.any(new._values) else None, by_group(model, system, typical.shares)
+    if outbreak.spreads:
+        structure, typical = generation(everyone.found, outbreak.routes, outbreak.routes, _PROFILE_FIT)
+        new, value = (
+            age_function(statement, structure.coupling, structure.mesh, x)
+            for x in (typical.new, typical.value)
+        )
+        new, duration = new if np.any(new._values) else None, typical.duration
+        shares = by_group(statement, structure, typical.shares)
+    free_state = everyone.found.state
     return Summary(
-        model=model.kind,
+        model=statement.kind,
         r0=outbreak.r0,
         growth_rate=rate,
         reproduction_numbers=Named(routes),
         threshold=outbreak.threshold,
         equilibria=states,
         endemic_search=endemics.search.strengths if endemics else None,
-        theorems=check_theorems(model, outbreak.r0, outbreak.threshold, states) if endemics else (),
+        theorems=check_theorems(paper, outbreak.r0, outbreak.threshold, states) if endemics else (),
         closed_forms=forms,
         infectious_period=duration,
-        life_expectancy=life_expectancy(model, everyone.found.state),
+        life_expectancy=free_state.structure.life_expectancy(free_state) or paper.life_expectancy(),
         group_shares=shares,
-        readings=Named(model._parameters.readings),
-        notes=(*model._remarks(), *_notes(outbreak, endemics), *_disagreements(forms, outbreak.tolerance)),
-        shortfalls=tuple(dict.fromkeys([*outbreak.shortfalls, *(endemics.shortfalls if endemics else ())])),
+        readings=Named(statement.parameters.readings),
+        notes=(*paper.remarks(), *_notes(study, endemics), *_disagreements(forms, study.tolerance)),
+        shortfalls=tuple(dict.fromkeys([*study.shortfalls, *(endemics.shortfalls if endemics else ())])),
         solver=solver,
-        tol=outbreak.tolerance,
+        tol=study.tolerance,
         age_at_infection=new,
         reproductive_value=value,
+        other_disease_free=tuple(map(_other, study.others)),
+        _healthy=healthy,
+        _conventions=statement.conventions,
     )
+
+
+def _other(candidate: Candidate) -> OtherState:
+    outbreak, free = candidate.outbreak, candidate.outbreak.start
+    r0 = outbreak.r0 if isinstance(candidate.r0, Estimate) else None
+    return OtherState(r0, candidate.stability, profiles_of(outbreak.statement, free), scalars_of(free))
 
 
 def _disagreements(forms: tuple[Comparison, ...], tolerance: float) -> list[str]:
@@ -92,35 +122,23 @@ def _disagreements(forms: tuple[Comparison, ...], tolerance: float) -> list[str]
     return [f"The computed value and the closed form DISAGREE: {x.name}." for x in apart]
 
 
-def _notes(outbreak: Outbreak, endemics: Endemics | None) -> list[str]:
-    notes = []
-    growth, essential = outbreak.growth, outbreak.essential
+def _notes(study: Study, endemics: Endemics | None) -> list[str]:
+    outbreak, notes = study.outbreak, []
+    growth = outbreak.growth
     if outbreak.has_threshold and growth is None:
         notes.append(
             "There is no growth rate: new infections stop, or fall faster than any rate that can be resolved."
         )
-    elif growth and essential is not None and growth.values[0] <= essential:
+    elif growth and outbreak.essential is not None and growth.values[0] <= outbreak.essential:
         notes.append(
-            f"New infections fall at the growth rate, but those already infected only at {essential:.6g}."
+            "New infections fall at the growth rate, but those already infected only at "
+            f"{outbreak.essential:.6g}."
         )
     notes += [
         f"The route '{k}' has no number: the others sustain infection."
         for k, x in outbreak.by_route.items()
         if not x
     ]
-    if outbreak.model._groups and outbreak.model.kind == "system":
-        mixed = sorted({name.partition("#")[0] for name in outbreak.system.equations.mixed})
-        notes.append(f"The groups mix through: {', '.join(mixed)}.")
-    if endemics is None or outbreak.model._has_continuum():
-        return notes
-    if outbreak.system.is_linear:
-        return [*notes, "The equations are linear in the infected, so there is no endemic state."]
-    # The signs of det(I - V_0) over all endemic states add up to 1 above the threshold, and to 0 below it.
-    # That holds unless some states lack a strain, or leave some groups or ages untouched.
-    counts = [state.unstable_roots for state in endemics.states]
-    known = None not in counts and not endemics.search.reducible and outbreak.threshold in ("above", "below")
-    if known and sum((-1) ** (count or 0) for count in counts) != (outbreak.threshold == "above"):
-        notes.append(
-            "Either infection can grow without bound, or there is an endemic state that was not reached."
-        )
+    if endemics and study.structure.is_linear and not study.statement.paper.has_continuum():
+        notes.append("The equations are linear in the infected, so there is no endemic state.")
     return notes

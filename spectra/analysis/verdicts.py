@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from spectra.analysis.results import Estimate, Root, Stability, Threshold
+from spectra.models.conventions import Region
 
 
 def threshold(r0: Estimate) -> Threshold:
@@ -11,23 +12,22 @@ def threshold(r0: Estimate) -> Threshold:
     return "below" if r0.value + r0.error < 1 else "undecided"
 
 
-def stability(roots: Sequence[Root], line: float | None, *, discrete: bool = False) -> Stability:
-    """Every root right of `line` is in `roots`. For a map, read "outside the circle" and 1 for 0."""
-    margins = [_margin(root, discrete) for root in roots]
-    if any(margin > root.error for margin, root in zip(margins, roots, strict=True)):
+def stability(roots: Sequence[Root], line: float | None, region: Region) -> Stability:
+    """Every root beyond `line` is in `roots`."""
+    margins = [(region.level(root.value) - region.edge, root.error) for root in roots]
+    if any(margin > error for margin, error in margins):
         return "unstable"
-    complete = line is not None and line < (1 if discrete else 0)
-    inside = all(margin < -root.error for margin, root in zip(margins, roots, strict=True))
-    return "stable" if complete and inside else "undecided"
+    complete = line is not None and line < region.edge
+    return "stable" if complete and all(margin < -error for margin, error in margins) else "undecided"
 
 
-def unstable_roots(roots: Sequence[Root], line: float | None, *, discrete: bool = False) -> int | None:
+def unstable_roots(roots: Sequence[Root], line: float | None, region: Region) -> int | None:
     """Both of a pair count. None if the list may have gaps, or a root's side is not certain."""
-    if line is None or line >= (1 if discrete else 0):
+    if line is None or line >= region.edge:
         return None
-    if not all(abs(_margin(root, discrete)) > root.error for root in roots):
+    if not all(abs(region.level(root.value) - region.edge) > root.error for root in roots):
         return None
-    return sum(2 if root.im else 1 for root in roots if _margin(root, discrete) > 0)
+    return sum(2 if root.im else 1 for root in roots if region.level(root.value) > region.edge)
 
 
 def disease_free_stability(verdict: Threshold, uninfected: Stability) -> Stability:
@@ -35,7 +35,3 @@ def disease_free_stability(verdict: Threshold, uninfected: Stability) -> Stabili
     if verdict == "above" or uninfected == "unstable":
         return "unstable"
     return "stable" if verdict == "below" and uninfected == "stable" else "undecided"
-
-
-def _margin(root: Root, discrete: bool) -> float:
-    return abs(root.value) - 1 if discrete else root.re

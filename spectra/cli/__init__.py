@@ -13,7 +13,7 @@ from spectra.cli.arguments import parser
 from spectra.cli.commands import run
 from spectra.errors import ConvergenceError, ModelError, ModelWarning
 from spectra.solvers.failures import failing_together
-from spectra.solvers.launch import team_of
+from spectra.solvers.launch import communicator_of
 
 DONE, BAD_INPUT, NOT_SETTLED, INTERRUPTED = 0, 2, 3, 130
 _STDOUT, _STDERR = 1, 2
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"spectra: {kind}: {message}", file=sys.stderr, flush=True)
 
     try:
-        world = team_of()
+        world = communicator_of()
         speaks = world.rank == 0
         with ExitStack() as stack:
             stack.enter_context(progress.shown() if speaks else redirect_stdout(io.StringIO()))

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from spectra.errors import ModelError
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 
 T = TypeVar("T")
 _FIGURES = (".png", ".svg", ".pdf")
 
 
-def run(arguments: Namespace, world: Team) -> tuple[str, bool]:
+def run(arguments: Namespace, world: Communicator) -> tuple[str, bool]:
     if arguments.command == "example":
         return _example(arguments.name), True
     if arguments.command == "doctor":

@@ -9,14 +9,14 @@ from spectra.formulas.evaluation import EVERY_GROUP, Evaluator
 from spectra.formulas.expression import COMPARISONS, GROUP, Expr, age, at_ages, number, subtract
 from spectra.formulas.functions import PythonFunction, Steps
 
-OLDEST = 1e9  # how far we look when there is no oldest age
+OLDEST = 1e15  # how far we look when there is no oldest age
 SAME_AGE = 1e-13  # relative
 
 
 def sample_ages(max_age: float, count: int = 1024) -> np.ndarray:
     """Rising ages that cover the whole range, close to both ends but on neither."""
     if np.isinf(max_age):
-        return np.geomspace(1e-9, OLDEST, 4 * count)
+        return np.geomspace(1 / OLDEST, OLDEST, 6 * count)
     return max_age * np.r_[1e-13, (np.arange(count) + 0.5) / count, 1 - 1e-13]
 
 

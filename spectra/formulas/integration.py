@@ -114,7 +114,11 @@ def _antiderivative(tree: Expr, variable: str, end: float, max_age: float) -> An
 
 
 def _first_edges(end: float, unbounded: bool, count: int) -> np.ndarray:
-    return np.r_[0, end * 0.5 ** np.arange(40, -1, -1)] if unbounded else np.linspace(0, end, count + 1)
+    return (
+        np.r_[0, end * 0.5 ** np.arange(100 if end >= OLDEST else 40, -1, -1)]
+        if unbounded
+        else np.linspace(0, end, count + 1)
+    )
 
 
 def _missed_at_ends(
@@ -150,7 +154,7 @@ def _fit(
         noise = 1e-14 * size + 1e-15 * np.ptp(values, axis=-1) * high / widths
         tail = np.maximum(tail, _missed_at_ends(function, low, high, fitted) / 1e3)
         done = ((tail <= noise) | (tail * widths <= 1e-24 * mass + 1e-300)).all(axis=0)
-        done |= widths < _NARROWEST * np.maximum(high, 1e-17 * edges[-1])
+        done |= widths < _NARROWEST * np.maximum(high, (1e-32 if edges[-1] >= OLDEST else 1e-17) * edges[-1])
         lows.append(low[done])
         series.append(fitted[:, done])
         middle = (low + high)[~done] / 2

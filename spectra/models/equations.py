@@ -17,7 +17,7 @@ Jacobian = dict[tuple[int, int], Expr]
 
 
 @dataclass(frozen=True)
-class Lag:
+class InfectionAge:
     """A second age c.
 
     Those who enter at age s leave at the rate `exit`(s + c), and weigh `weight`(s + c, c).
@@ -31,15 +31,15 @@ class Lag:
 class Term:
     """z(a) = factor * integral of kernel(a, b) integrand(b) db, with the integrand written in a.
 
-    `factor` is one number for each group. With a `lag`, the integrand is the inflow of a density in two
-    ages, and the integral runs over both.
+    `factor` is one number for each group. With an `infection_age`, the integrand is the inflow of a density
+    in two ages, and the integral runs over both.
     """
 
     name: str
     integrand: Expr
     kernel: Expr = ONE
     factor: Expr = ONE
-    lag: Lag | None = None
+    infection_age: InfectionAge | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,11 +11,13 @@ from typing import Any, ClassVar, Self
 from spectra.errors import ModelError, naming
 from spectra.formulas.coefficient import Coefficient
 from spectra.formulas.parser import canonical
+from spectra.models.conventions import Conventions
 from spectra.models.equations import Equations
 from spectra.models.recursion import Recursion
 from spectra.models.stated.groups import Groups, read_groups
 from spectra.models.stated.parameters import Parameters
 from spectra.models.stated.values import is_number
+from spectra.models.statement import Paper, Statement
 from spectra.models.theory import ClosedForm, Findings, Theorem
 from spectra.suggestions import nearest
 
@@ -28,8 +30,8 @@ class Model:
     _sections: ClassVar[tuple[str, ...]] = ()  # what a file may hold besides max_age and [parameters]
     _default_max_age: ClassVar[float | None] = None
     _r0_route: ClassVar[str | None] = None  # a route whose number the paper calls R0
-    _discrete: ClassVar[bool] = False
-    _recursion: Recursion  # what a discrete model states in the place of equations
+    _kernel: ClassVar[str | None] = None  # the formula of its transmission between two ages
+    _conventions: ClassVar[Conventions] = Conventions()
 
     def __init__(
         self,
@@ -52,7 +54,7 @@ class Model:
 
     def with_values(self, /, **values: object) -> Self:
         """A copy with other values for some parameters, or for `max_age`."""
-        self._require_parameters(values)
+        require_parameters(self, values)
         max_age = values.pop("max_age", self._document.get("max_age"))
         changed = copy.copy(self)
         changed._document = {
@@ -73,7 +75,7 @@ class Model:
         """Definitions that the family adds to those given: defaults, and formulas in the other keys."""
         return {}
 
-    def _state_equations(self) -> Equations:
+    def _state_equations(self) -> Equations | Recursion:
         raise NotImplementedError
 
     def _closed_forms(self) -> list[ClosedForm]:
@@ -104,14 +106,6 @@ class Model:
             return None
         return self._parameters.formula("total(survival(mortality))").data
 
-    def _require_parameters(self, names: Iterable[str]) -> None:
-        known = [*self._document["parameters"], *self._keys, "max_age"]
-        with naming(self._source):
-            for name in names:
-                if name not in known:
-                    mend = nearest(name, known) or f" The parameters are: {', '.join(dict.fromkeys(known))}."
-                    raise ModelError(f"there is no parameter '{name}'.{mend}")
-
     def _open(self, document: Mapping[str, Any], source: Path | None) -> None:
         self._document = {key: value for key, value in document.items() if value is not None}
         self._document.setdefault("parameters", {})
@@ -141,17 +135,14 @@ class Model:
                 self._folder,
                 self._groups,
                 second_age="c" if "ac" in self._keys.values() else "b",
-                lists=self._discrete,
+                lists=self._conventions.whole_steps,
                 earlier=earlier,
             )
             self._check_keys()
-            self._compile()
+            self._equations = self._state_equations()
             # A change of values may leave a helper idle. Only in a first statement is that a likely typo.
             if earlier is None:
                 self._require_all_used()
-
-    def _compile(self) -> None:
-        self._equations = self._state_equations()
 
     def _read_max_age(self) -> float:
         max_age = self._document.get("max_age")
@@ -161,8 +152,8 @@ class Model:
             raise ModelError(
                 "max_age is missing. " + ("Put it above [parameters]." if misplaced else "It may be inf.")
             )
-        if not is_number(max_age) or not (1e-9 <= max_age <= 1e9 or max_age == math.inf):
-            raise ModelError(f"max_age must be a number from 1e-9 to 1e9, or inf, not {max_age!r}.")
+        if not is_number(max_age) or not (1e-12 <= max_age <= 1e12 or max_age == math.inf):
+            raise ModelError(f"max_age must be a number from 1e-12 to 1e12, or inf, not {max_age!r}.")
         if "max_age" in self._document["parameters"]:
             raise ModelError("max_age belongs above [parameters], not in it.")
         return float(max_age)
@@ -177,7 +168,7 @@ class Model:
                 mend = typed.replace("Did you mean", "Is it misspelt as") or " Add it under [parameters]."
                 raise ModelError(f"the model {self.kind} needs the parameter '{name}'.{mend}")
         for name in self._keys:
-            if name in self._parameters and not self._discrete:
+            if name in self._parameters and not self._conventions.whole_steps:
                 coefficient = self._coefficient(name)
                 with naming(f"parameters.{name}"):
                     coefficient.require_non_negative()
@@ -188,3 +179,37 @@ class Model:
             if canonical(name) not in used:
                 mend = nearest(name, used | set(self._keys)) or " Check the spelling, or remove it."
                 raise ModelError(f"parameters.{name}: nothing uses it.{mend}")
+
+
+def statement_of(model: Model) -> Statement:
+    """All that the other layers may know of a model."""
+    if not isinstance(model, Model):
+        raise ModelError(f"expected a model, such as spectra.load('file.toml'), not {model!r}.")
+    paper = Paper(
+        model._closed_forms,
+        model._theorems,
+        model._check_root,
+        model._remarks,
+        model._has_continuum,
+        model._life_expectancy,
+        model._r0_route,
+        model._kernel,
+    )
+    return Statement(
+        model.kind,
+        model._source,
+        model._conventions,
+        model._equations,
+        model._parameters,
+        model._groups,
+        paper,
+    )
+
+
+def require_parameters(model: Model, names: Iterable[str]) -> None:
+    known = [*model._document["parameters"], *model._keys, "max_age"]
+    with naming(model._source):
+        for name in names:
+            if name not in known:
+                mend = nearest(name, known) or f" The parameters are: {', '.join(dict.fromkeys(known))}."
+                raise ModelError(f"there is no parameter '{name}'.{mend}")

@@ -1,8 +1,11 @@
 """The form that a model in discrete time and age hands to the operators."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
+
+from spectra.formulas.parser import DEFAULT_ROUTE
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,3 +23,8 @@ class Recursion:
     susceptibility: np.ndarray
     infectivity: np.ndarray
     imports: np.ndarray
+
+    densities: ClassVar[list[str]] = ["I"]
+    scalars: ClassVar[list[str]] = []
+    infected: ClassVar[frozenset[str]] = frozenset("I")
+    routes: ClassVar[list[str]] = [DEFAULT_ROUTE]

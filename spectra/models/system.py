@@ -50,6 +50,11 @@ class System(Model):
         self._check_rates(tables)
         return equations
 
+    def _remarks(self) -> list[str]:
+        assert isinstance(self._equations, Equations)
+        mixed = sorted({name.partition("#")[0] for name in self._equations.mixed})
+        return [f"The groups mix through: {', '.join(mixed)}."] if self._groups else []
+
     def _check_rates(self, tables: Mapping[str, Mapping[str, Any]]) -> None:
         """A parameter that is a term or a factor of an equation is a rate.
 

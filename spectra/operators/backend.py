@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy import sparse
 
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 
 
 class LinearMap(Protocol):
@@ -29,7 +29,7 @@ class Eigenproblem:
 
 class Backend(Protocol):
     name: str
-    team: Team
+    ranks: Communicator
 
     def eigenpairs(self, problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
         """The converged eigenvalues, best first, and their vectors as rows. There may be none."""

@@ -78,6 +78,13 @@ class Border:
         columns = self.slots[:, None].repeat(order, axis=1).ravel()
         return sparse.csr_matrix((self.basis.ravel(), columns, starts), (len(starts) - 1, self.size))
 
+    @property
+    def dense_basis(self) -> np.ndarray:
+        """Each unknown's basis function at each node: (nodes, unknowns)."""
+        values = np.zeros((*self.basis.shape[:2], self.size))
+        np.put_along_axis(values, np.broadcast_to(self.slots[:, None], self.basis.shape), self.basis, axis=-1)
+        return values.reshape(-1, self.size)
+
     def fields(self, border: np.ndarray) -> np.ndarray:
         """(groups, unknowns) to (groups, elements, order, fields)."""
         if self.size == len(self.meshes):
@@ -125,5 +132,5 @@ class Border:
             parts.append(values)
         return np.hstack(parts)
 
-    def head(self, elements: int) -> Border:
+    def truncated(self, elements: int) -> Border:
         return replace(self, slots=self.slots[:elements], basis=self.basis[:elements])

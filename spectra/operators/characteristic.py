@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -35,6 +35,12 @@ class Characteristic:
     @property
     def scaled_blocks(self) -> np.ndarray:
         return self.scale[..., None] * self.blocks
+
+    def only(self, rows: np.ndarray) -> "Characteristic":
+        """With zeros in the other rows. `rows` is a mask for one group, or for each."""
+        if self.coupling.ranks.max(not rows.all()):
+            return replace(self, blocks=np.where(rows[..., None], self.blocks, 0), is_product=False)
+        return self
 
     def apply(self, vector: np.ndarray, transposed: bool = False) -> np.ndarray:
         border = vector.reshape(self.shape)

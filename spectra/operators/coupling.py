@@ -1,13 +1,14 @@
 """The groups that this rank holds, and the mixing between all groups."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from spectra.operators.backend import Backend, LinearMap
 
-MANY_GROUPS = 30  # past so many, branches have corners and roots form crowds
+MANY_GROUPS = 30  # past so many, branches have corners and roots form clusters
 FEW_GROUPS = 100  # up to so many, results keep the profiles of each
 
 
@@ -16,10 +17,11 @@ class Coupling:
 
     def __init__(self, backend: Backend, mixing: sparse.csr_matrix | None = None) -> None:
         self.backend, self.mixing = backend, mixing
-        self.team = backend.team
+        self.ranks = backend.ranks
         self.total = 1 if mixing is None else mixing.shape[0]
-        self.owned = self.team.share_of(self.total)
-        self.count = self.owned.stop - self.owned.start
+        self.owned: Any = self.ranks.share_of(self.total)  # an index of the groups
+        self.count: int = self.owned.stop - self.owned.start
+        self.perron_between_groups: Any = None  # kept for the many operators that share it
 
     @cached_property
     def _multiply(self) -> LinearMap:
@@ -27,14 +29,14 @@ class Coupling:
         return self.backend.multiplier(self.mixing[self.owned])
 
     def mix(self, border: np.ndarray, mixed: np.ndarray, transposed: bool = False) -> np.ndarray:
-        """What each group feels, from what it would feel alone. `mixed` marks the columns that mix."""
+        """The force on each group, from the border of each. `mixed` marks the columns that mix."""
         if self.mixing is None or not mixed.any():
             return border
         if mixed.all():
             return self._multiply(border, transposed)
-        felt = border.copy()
-        felt[:, mixed] = self._multiply(border[:, mixed], transposed)
-        return felt
+        force = border.copy()
+        force[:, mixed] = self._multiply(border[:, mixed], transposed)
+        return force
 
     def matrix(self, mixed: np.ndarray, groups: slice | None = None) -> sparse.csr_matrix:
         """The rows of `mix` as a matrix, for this rank's groups or for those given."""
@@ -47,12 +49,38 @@ class Coupling:
         ]
         return parts[0] + parts[1]
 
+    @cached_property
+    def own_shares(self) -> np.ndarray:
+        """The diagonal of the mixing, for this rank's groups."""
+        return np.ones(1) if self.mixing is None else self.mixing.diagonal()[self.owned]
+
+    def as_one_block(self, blocks: np.ndarray, mixed: np.ndarray) -> np.ndarray:
+        """From (points, groups, k, k) to the whole of blocks times mixing, (points, 1, N, N), on every rank."""
+        if self.mixing is None:
+            return blocks
+        own = np.broadcast_to(blocks, (len(blocks), self.count, *blocks.shape[2:]))
+        mixing = self.matrix(mixed, slice(0, self.total)).toarray().reshape(self.total, len(mixed), -1)
+        whole = np.concatenate(self.ranks.gather(own), axis=1) @ mixing
+        return whole.reshape(len(blocks), 1, *(mixing.shape[-1],) * 2)
+
+    def copies(self, count: int) -> "Coupling":
+        """So many copies of all groups on this rank alone, for a caller that does the mixing itself."""
+        copies = Coupling(self.backend.alone())
+        copies.total = copies.count = count * self.total
+        copies.owned = np.tile(np.arange(self.total), count)
+        return copies
+
     def spread(self, values: np.ndarray) -> np.ndarray:
         """One row for each of this rank's groups, also where they all share one."""
         return np.broadcast_to(values, (self.count, *values.shape[1:]))
 
     def mean(self, values: np.ndarray) -> np.ndarray:
-        return self.team.sum(values.mean(axis=0) * (self.count / self.total))
+        return self.ranks.sum(values.mean(axis=0) * (self.count / self.total))
+
+    def weighted_mean(self, values: np.ndarray, weights: np.ndarray) -> float | None:
+        """Over all groups, which are the first axis of the weights. None if those are all zero."""
+        total = self.mean(weights).sum()
+        return float(self.mean(values * weights).sum() / total) if total else None
 
 
 def block_diagonal(blocks: np.ndarray) -> sparse.csr_matrix:

@@ -21,6 +21,7 @@ class Determinant:
         rows = (group * size + np.arange(size)[:, None]).ravel()
         columns = np.tile(mixing.col, size)
         self._sources, self._factors = rows * size + np.tile(j, size), np.tile(mixing.data, size)
+        self._across = rows // size != columns // size
         self._dense = self._size <= _ALWAYS_DENSE or len(rows) > 0.1 * self._size**2
         if not self._dense:
             # The pattern is the same at every point, so the ordering is found once.
@@ -29,19 +30,25 @@ class Determinant:
             rows, columns = order[rows], order[columns]
         self._rows, self._columns = rows, columns
 
-    def __call__(self, blocks: np.ndarray) -> np.ndarray:
-        """`blocks` is (points, groups, size, size), scaled. The imaginary parts are known up to 2 pi."""
-        coupling, team = self._coupling, self._coupling.team
+    def __call__(self, blocks: np.ndarray, between: np.ndarray | float = 1.0) -> np.ndarray:
+        """`blocks` is (points, groups, size, size), scaled. The imaginary parts are known up to 2 pi.
+
+        `between` is a factor, for each point, on the mixing between different groups.
+        """
+        coupling, ranks = self._coupling, self._coupling.ranks
         if coupling.mixing is None:
-            return _dense_logarithms(blocks[:, 0])
+            return dense_logarithms(blocks[:, 0])
         blocks = np.broadcast_to(blocks, (len(blocks), coupling.count, *blocks.shape[2:]))
-        mine = np.concatenate(team.exchange([blocks[k :: team.size] for k in range(team.size)]), axis=1)
-        found = np.array(
-            [self._logarithm(point.ravel()[self._sources] * self._factors) for point in mine], complex
+        mine = np.concatenate(ranks.exchange([blocks[k :: ranks.size] for k in range(ranks.size)]), axis=1)
+        shares = np.broadcast_to(between, len(blocks))[ranks.rank :: ranks.size]
+        entries = (
+            point.ravel()[self._sources] * self._factors * np.where(self._across, share, 1)
+            for point, share in zip(mine, shares, strict=True)
         )
+        found = np.array([self._logarithm(x) for x in entries], complex)
         logarithms = np.empty(len(blocks), complex)
-        for rank, part in enumerate(team.gather(found)):
-            logarithms[rank :: team.size] = part
+        for rank, part in enumerate(ranks.gather(found)):
+            logarithms[rank :: ranks.size] = part
         return logarithms
 
     def _logarithm(self, entries: np.ndarray) -> complex:
@@ -50,7 +57,7 @@ class Determinant:
         if self._dense:
             matrix = np.zeros((1, self._size, self._size), complex)
             matrix[0, self._rows, self._columns] = entries
-            return _dense_logarithms(matrix)[0]
+            return dense_logarithms(matrix)[0]
         diagonal = np.arange(self._size)
         places = np.r_[diagonal, self._rows], np.r_[diagonal, self._columns]
         matrix = sparse.csc_matrix((np.r_[np.ones(self._size, complex), -entries], places))
@@ -62,7 +69,7 @@ class Determinant:
         return np.log(factors.U.diagonal()).sum() + 1j * np.pi * swaps
 
 
-def _dense_logarithms(matrices: np.ndarray) -> np.ndarray:
+def dense_logarithms(matrices: np.ndarray) -> np.ndarray:
     shifted = -matrices
     np.einsum("...kk->...k", shifted)[:] += 1
     signs, moduli = np.linalg.slogdet(shifted.swapaxes(-1, -2))  # LAPACK's own order saves a copy

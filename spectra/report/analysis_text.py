@@ -2,14 +2,13 @@
 
 import math
 
-from spectra.analysis.results import Equilibrium
-from spectra.analysis.session import SolverUsed
-from spectra.analysis.summary import Summary
+from spectra.analysis import Equilibrium, SolverUsed, Summary
 from spectra.models.theory import Theorem
 from spectra.report import numbers
 from spectra.report.layout import Paragraph, Table
 
 _MOST_GROUPS = 6
+_ROUGH = 1e-4  # a larger relative error would show in the headline's digits
 _THRESHOLD = {
     "above": "above 1, so a small outbreak grows.",
     "below": "below 1, so a small outbreak dies out.",
@@ -20,7 +19,12 @@ _THRESHOLD = {
 
 def paragraphs(result: Summary) -> list[Paragraph]:
     return [
-        [_headline(result), *_outlook(result), *(f"Not settled: {text}" for text in result.shortfalls)],
+        [
+            _headline(result),
+            *_healthy(result),
+            *_outlook(result),
+            *(f"Not settled: {text}" for text in result.shortfalls),
+        ],
         [Table(_threshold_rows(result))],
         [_states(result), *_completeness(result)],
         [_closed_forms(result)],
@@ -44,9 +48,34 @@ def _headline(result: Summary) -> str:
         return (
             f"R0 is not defined here. With all routes together the number is {_THRESHOLD[result.threshold]}"
         )
-    value = result.r0.value
+    value, error = result.r0.value, result.r0.error
+    if error > max(_ROUGH, result.tol) * value:
+        says = (
+            "so it is undecided whether a small outbreak grows." if result.threshold == "undecided" else None
+        )
+        bounds = numbers.bounds(max(value - error, 0), value + error)
+        return f"R0 lies between {bounds}: {says or _THRESHOLD[result.threshold]}"
     shown = f"{value:.5g}" if abs(value - 1) > 1e-3 else numbers.digits(value, result.r0.error, 15)
     return f"R0 = {shown}{':' if result.threshold else ','} {_THRESHOLD[result.threshold]}"
+
+
+def _healthy(result: Summary) -> list[str]:
+    said = []
+    if result._healthy == "unstable":
+        said.append(
+            "The healthy population does not settle: this R0 is that of a disease-free state which is "
+            "unstable "
+            "even without infection."
+        )
+    if result.other_disease_free:
+        others = (
+            f"R0 = {x.r0.value:.5g} ({x.stability})" if x.r0 else f"no R0 ({x.stability})"
+            for x in result.other_disease_free
+        )
+        said.append(
+            f"Other disease-free states, with their stability without infection: {', '.join(others)}."
+        )
+    return said
 
 
 def _outlook(result: Summary) -> list[str]:
@@ -62,7 +91,7 @@ def _outlook(result: Summary) -> list[str]:
     swing = ""
     if state.roots and state.roots[0].im and state.stability != "undecided":
         first = state.roots[0]
-        frequency = math.atan2(first.im, first.re) if result.model == "sis-discrete" else first.im
+        frequency = result._conventions.region.exponent(first.value).imag
         trend = "fade" if state.stability == "stable" else "grow"
         swing = f" Swings around it {trend}, with a period of {2 * math.pi / frequency:.3g}."
     return [f"The endemic state, with {state.infected.value:.5g} infected, is {verdict}.{swing}"]
@@ -96,7 +125,7 @@ def _threshold_rows(result: Summary) -> list[tuple[str, str]]:
 
 
 def _states(result: Summary) -> Table:
-    discrete = result.model == "sis-discrete"
+    region = result._conventions.region
 
     def row(state: Equilibrium) -> list[str]:
         count = f" ({state.unstable_roots})" if state.unstable_roots else ""
@@ -110,7 +139,7 @@ def _states(result: Summary) -> Table:
             line,
         ]
 
-    roots = ("largest multiplier", "all outside") if discrete else ("rightmost root", "all right of")
+    roots = region.leading_root, region.complete
     return Table([row(state) for state in result.equilibria], ("steady state", "infected", "verdict", *roots))
 
 

@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from spectra.analysis.results import Equilibrium
-from spectra.analysis.summary import Summary
+from spectra.analysis import Equilibrium, Summary
 
 FORMAT = 1
 
@@ -40,6 +39,7 @@ def analysis_document(result: Summary) -> dict[str, Any]:
         result.model,
         **picked(result, "r0 growth_rate reproduction_numbers threshold"),
         equilibria=[_equilibrium(state) for state in result.equilibria],
+        other_disease_free=[picked(x, "r0 stability scalars") for x in result.other_disease_free],
         theorems=[picked(x, "id applies says contradicted hypotheses") for x in result.theorems],
         closed_forms=[picked(x, "name quantity value computed difference") for x in result.closed_forms],
         **picked(

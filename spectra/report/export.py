@@ -5,7 +5,7 @@ from pathlib import Path
 
 from spectra.errors import ModelError
 from spectra.files import replacing, writing
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 from spectra.report.matrix_formats import matrix_market, petsc_binary
 from spectra.solvers.failures import failing_together
 from spectra.solvers.shared_file import write_sections
@@ -14,7 +14,9 @@ from spectra.studies.matrices import Matrix
 FORMATS = {"mtx": ".mtx", "petsc": ".dat"}
 
 
-def write_matrices(matrices: dict[str, Matrix], folder: Path, kind: str, world: Team) -> dict[str, Path]:
+def write_matrices(
+    matrices: dict[str, Matrix], folder: Path, kind: str, world: Communicator
+) -> dict[str, Path]:
     """No file is replaced until all are written, so a failure leaves no mix of two models."""
     paths = {name: folder / f"{name}{FORMATS[kind]}" for name in matrices}
     sections_of = matrix_market if kind == "mtx" else petsc_binary

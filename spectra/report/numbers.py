@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from spectra.analysis.results import Estimate, Root
+from spectra.analysis import Estimate, Root
 
 
 def digits(value: float, error: float, most: int = 10) -> str:
@@ -18,6 +18,14 @@ def bound(error: float) -> str:
         return f"{error:g}"
     unit = 10.0 ** math.floor(math.log10(error))
     return f"{math.ceil(error / unit) * unit:.0e}"
+
+
+def bounds(low: float, high: float) -> str:
+    """Rounded outwards, so that they still are bounds."""
+    if not high < math.inf:
+        return f"{low:.3g} and inf"
+    unit = 10.0 ** (math.floor(math.log10(high - low)) - 1)
+    return f"{math.floor(low / unit) * unit:.10g} and {math.ceil(high / unit) * unit:.10g}"
 
 
 def estimate(number: Estimate | None) -> str:

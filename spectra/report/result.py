@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from spectra.analysis.summary import Summary
+from spectra.analysis import Summary
 from spectra.models.model import Model
 from spectra.report import analysis_text
 from spectra.report.documents import analysis_document

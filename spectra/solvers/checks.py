@@ -4,7 +4,7 @@ import numpy as np
 
 from spectra.errors import ConvergenceError
 from spectra.operators.backend import Eigenproblem, LinearMap
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 from spectra.solvers.krylov import best_first
 
 _BACKWARD_ERROR = 1e-12  # a stable LU leaves about 1e-16, however ill-conditioned the matrix is
@@ -14,7 +14,9 @@ _SLACK = 10  # on the tolerance, which the libraries apply to an estimate of the
 _OPERATOR_NOISE = 1e-8  # relative: an operator that holds a nearly singular solve is no more linear than this
 
 
-def checked_solve(solve: LinearMap, multiply: LinearMap, largest_entry: float, team: Team) -> LinearMap:
+def checked_solve(
+    solve: LinearMap, multiply: LinearMap, largest_entry: float, ranks: Communicator
+) -> LinearMap:
     """`solve`, held to |b - A x| <= _BACKWARD_ERROR (|A| |x| + |b|), where |.| is the largest entry.
 
     A solution that falls short is refined. One that is not finite on some rank is NaN on all.
@@ -24,7 +26,7 @@ def checked_solve(solve: LinearMap, multiply: LinearMap, largest_entry: float, t
         solution = solve(vector, transposed)
         for _ in range(1 + _REFINEMENTS):
             residual = vector - multiply(solution, transposed)
-            sizes = team.max(np.array([np.abs(x).max(initial=0) for x in (residual, solution, vector)]))
+            sizes = ranks.max(np.array([np.abs(x).max(initial=0) for x in (residual, solution, vector)]))
             if not np.isfinite(sizes).all():
                 return np.full_like(solution, np.nan)
             error = sizes[0] / (largest_entry * sizes[1] + sizes[2] + _UNDERFLOW)
@@ -40,7 +42,7 @@ def checked_solve(solve: LinearMap, multiply: LinearMap, largest_entry: float, t
 
 
 def checked_eigenpairs(
-    problem: Eigenproblem, values: np.ndarray, vectors: np.ndarray, team: Team
+    problem: Eigenproblem, values: np.ndarray, vectors: np.ndarray, ranks: Communicator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best `count` pairs, up to the first whose residual shows that it has not converged.
 
@@ -50,18 +52,18 @@ def checked_eigenpairs(
     values, vectors = values[order], vectors[order]
     if not len(values):
         return values, vectors
-    moduli, lengths = np.abs(values), np.sqrt(team.sum((np.abs(vectors) ** 2).sum(axis=1)))
+    moduli, lengths = np.abs(values), np.sqrt(ranks.sum((np.abs(vectors) ** 2).sum(axis=1)))
 
     def converged(pairs: slice, operator_norm: float) -> bool:
         """One product tests several pairs: with unrelated phases, their residuals do not cancel."""
         allowed = _SLACK * problem.tolerance * moduli[pairs] + _OPERATOR_NOISE * operator_norm + _UNDERFLOW
         weights = np.exp(1j * np.arange(len(allowed))) * allowed.max() / (allowed * lengths[pairs])
         residual = _image(problem, weights @ vectors[pairs]) - (weights * values[pairs]) @ vectors[pairs]
-        return _length(residual, team) <= allowed.max()
+        return _length(residual, ranks) <= allowed.max()
 
     if converged(slice(None), moduli.max()):
         return values, vectors
-    norm = max(_length(problem.apply(problem.start), team) / _length(problem.start, team), moduli.max())
+    norm = max(_length(problem.apply(problem.start), ranks) / _length(problem.start, ranks), moduli.max())
     good = next((k for k in range(len(values)) if not converged(slice(k, k + 1), norm)), len(values))
     return values[:good], vectors[:good]
 
@@ -72,5 +74,5 @@ def _image(problem: Eigenproblem, vector: np.ndarray) -> np.ndarray:
     return problem.apply(vector.real.copy()) + 1j * problem.apply(vector.imag.copy())
 
 
-def _length(vector: np.ndarray, team: Team) -> float:
-    return float(np.sqrt(team.sum(np.vdot(vector, vector).real)))
+def _length(vector: np.ndarray, ranks: Communicator) -> float:
+    return float(np.sqrt(ranks.sum(np.vdot(vector, vector).real)))

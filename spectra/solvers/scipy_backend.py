@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 from spectra.operators.backend import Eigenproblem, LinearMap
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 from spectra.solvers.checks import checked_eigenpairs, checked_solve
 from spectra.solvers.krylov import basis_size, best_first
 
@@ -19,12 +19,12 @@ class SciPyBackend:
     name = "scipy"
 
     def __init__(self) -> None:
-        self.team = Team()
+        self.ranks = Communicator()
 
     def eigenpairs(self, problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
         size = len(problem.start)
         values, vectors = _dense(problem) if size <= _TOO_SMALL_FOR_KRYLOV else _arnoldi(problem)
-        return checked_eigenpairs(problem, values, vectors.T, self.team)
+        return checked_eigenpairs(problem, values, vectors.T, self.ranks)
 
     def multiplier(self, rows: sparse.csr_matrix) -> LinearMap:
         columns = rows.T
@@ -42,7 +42,7 @@ class SciPyBackend:
                 factors.solve(vector, "T" if transposed else "N") if factors else np.full_like(vector, np.nan)
             )
 
-        yield checked_solve(solve, self.multiplier(rows), self.team.largest(rows.data), self.team)
+        yield checked_solve(solve, self.multiplier(rows), self.ranks.largest(rows.data), self.ranks)
 
     def alone(self) -> "SciPyBackend":
         return self

@@ -5,21 +5,21 @@ from importlib.util import find_spec
 
 from spectra.errors import ModelError
 from spectra.operators.backend import Backend
-from spectra.parallel import Team
-from spectra.solvers.launch import team_of
+from spectra.parallel import Communicator
+from spectra.solvers.launch import communicator_of
 from spectra.solvers.start import start_slepc
 
 SOLVERS = ("auto", "slepc", "scipy")
 
 
-def choose(solver: str, team: Team | None = None) -> str:
-    """Name the solver, and start it. Collective on `team`, by default all that the launcher started."""
+def choose(solver: str, ranks: Communicator | None = None) -> str:
+    """Name the solver, and start it. Collective on `ranks`, by default all that the launcher started."""
     if solver not in SOLVERS:
         raise ModelError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}.")
-    team = team or team_of()
-    if solver == "scipy" or (solver == "auto" and not team.broadcast(_slepc_is_installed())):
+    ranks = ranks or communicator_of()
+    if solver == "scipy" or (solver == "auto" and not ranks.broadcast(_slepc_is_installed())):
         return "scipy"
-    start_slepc(team)
+    start_slepc(ranks)
     return "slepc"
 
 
@@ -29,11 +29,11 @@ def _slepc_is_installed() -> bool:
     return all(spec is not None and spec.origin is not None for spec in specs)
 
 
-def open_backend(name: str, team: Team) -> Backend:
+def open_backend(name: str, ranks: Communicator) -> Backend:
     if name == "scipy":
         from spectra.solvers.scipy_backend import SciPyBackend
 
         return SciPyBackend()
     from spectra.solvers.slepc_backend import SLEPcBackend
 
-    return SLEPcBackend(team)
+    return SLEPcBackend(ranks)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from spectra.errors import ConvergenceError, ModelError
 from spectra.operators.backend import Eigenproblem, LinearMap
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 from spectra.solvers.checks import checked_eigenpairs, checked_solve
 from spectra.solvers.failures import aborting_on_surprise, failing_together
 from spectra.solvers.krylov import basis_size
@@ -37,15 +37,15 @@ _OUT_OF_MEMORY = 55  # PETSC_ERR_MEM
 class SLEPcBackend:
     name = "slepc"
 
-    def __init__(self, team: Team) -> None:
-        self.team = team
-        self._comm = PETSc.COMM_SELF if team.size == 1 else team.comm
+    def __init__(self, ranks: Communicator) -> None:
+        self.ranks = ranks
+        self._comm = PETSc.COMM_SELF if ranks.size == 1 else ranks.comm
         self._until_closed = ExitStack()
         self._turns = Turns()
         self._objects_made = 0  # tells how far a rank has come, should it fail
 
     def alone(self) -> "SLEPcBackend":
-        return SLEPcBackend(Team())
+        return SLEPcBackend(Communicator())
 
     def close(self) -> None:
         self._until_closed.close()
@@ -54,7 +54,7 @@ class SLEPcBackend:
         is_complex = np.iscomplexobj(problem.start)
         doubled = is_complex and not COMPLEX_BUILD
         start = to_petsc(problem.start)
-        size = self.team.sum(len(start))
+        size = self.ranks.sum(len(start))
         with self._owning() as own:
             shell = Shell(problem.apply, is_complex, self._guarded)
             operator = own(PETSc.Mat().createPython(((len(start), size),) * 2, shell, comm=self._comm))
@@ -75,7 +75,7 @@ class SLEPcBackend:
             set_from_harmless_options(solver)
             with shell.raising_afterwards():
                 solver.solve()
-            if self.team.max(shell.overflowed):
+            if self.ranks.max(shell.overflowed):
                 return np.empty(0), np.empty((0, len(problem.start)))
             values, vectors = [], []
             for index in range(min(solver.getConverged(), copies * problem.count + 1)):
@@ -83,7 +83,7 @@ class SLEPcBackend:
                 vectors.append(real.array + 1j * imaginary.array)
         found = np.array(values), np.reshape(vectors, (len(values), len(start)))
         eigenvalues, eigenvectors = self._undoubled(found[1], problem) if doubled else found
-        return checked_eigenpairs(problem, eigenvalues, eigenvectors, self.team)
+        return checked_eigenpairs(problem, eigenvalues, eigenvectors, self.ranks)
 
     def _undoubled(self, vectors: np.ndarray, problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
         """The real form has each eigenvalue and its conjugate. For the conjugate, x + iy vanishes.
@@ -93,7 +93,7 @@ class SLEPcBackend:
         values: list[complex] = []
         kept = []
         for pairs in vectors:
-            vector, dot = pairs[0::2] + 1j * pairs[1::2], self.team.dot
+            vector, dot = pairs[0::2] + 1j * pairs[1::2], self.ranks.dot
             norm = dot(vector.conj(), vector).real
             if norm > 0.1 * dot(pairs.conj(), pairs).real:
                 value = dot(vector.conj(), problem.apply(vector)) / norm
@@ -124,7 +124,7 @@ class SLEPcBackend:
     def factorise(self, rows: sparse.csr_matrix) -> Iterator[LinearMap]:
         is_complex = np.iscomplexobj(rows.data)
         doubled = is_complex and not COMPLEX_BUILD
-        largest = self.team.largest(rows.data)
+        largest = self.ranks.largest(rows.data)
         if np.isinf(largest):
             yield lambda vector, transposed=False: np.full_like(vector, np.nan)
             return
@@ -143,7 +143,7 @@ class SLEPcBackend:
 
                 return apply
 
-            yield checked_solve(on_arrays(factors.solve), on_arrays(factors.multiply), largest, self.team)
+            yield checked_solve(on_arrays(factors.solve), on_arrays(factors.multiply), largest, self.ranks)
 
     @contextmanager
     def _owning(self) -> Iterator[Callable[[Any], Any]]:
@@ -160,7 +160,7 @@ class SLEPcBackend:
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         """Turns PETSc's errors into ours, and ends the job if they are not those of all ranks."""
-        with failing_together(self.team, f"object {self._objects_made}"), aborting_on_surprise(self.team):
+        with failing_together(self.ranks, f"object {self._objects_made}"), aborting_on_surprise(self.ranks):
             try:
                 yield
             except PETSc.Error as error:

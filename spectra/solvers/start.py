@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 
 
-def start_slepc(team: Team) -> None:
+def start_slepc(ranks: Communicator) -> None:
     """Collective. It does nothing where they have started already."""
-    with team.together():
+    with ranks.together():
         petsc = _load()
-    started = team.gather(petsc.Sys.isInitialized())
+    started = ranks.gather(petsc.Sys.isInitialized())
     import petsc4py
     import slepc4py
 
     # Our flags are not PETSc's, but PETSC_OPTIONS still is read. Signals, such as Ctrl-C, stay Python's.
     arguments = [*sys.argv[:1], "-no_signal_handler"]
-    if not started[team.rank]:
-        petsc4py.init(arguments, comm=_starting_ranks(team, any(started)))
+    if not started[ranks.rank]:
+        petsc4py.init(arguments, comm=_starting_ranks(ranks, any(started)))
     slepc4py.init(arguments)
 
 
@@ -44,13 +44,13 @@ def _load() -> Any:
     return petsc
 
 
-def _starting_ranks(team: Team, some_have_started: bool) -> Any:
+def _starting_ranks(ranks: Communicator, some_have_started: bool) -> Any:
     """By default PETSc's start waits for the whole world. Unless all of that is here, each starts alone.
 
-    The team's own communicator would not do: its owner may free it before PETSc ends.
+    The caller's own communicator would not do: its owner may free it before PETSc ends.
     """
-    if team.comm is None:
+    if ranks.comm is None:
         return None
     from mpi4py import MPI
 
-    return MPI.COMM_SELF if some_have_started or team.size < MPI.COMM_WORLD.size else None
+    return MPI.COMM_SELF if some_have_started or ranks.size < MPI.COMM_WORLD.size else None

@@ -12,19 +12,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from spectra.analysis.equilibria import Endemics, find_endemics
-from spectra.analysis.invasion.outbreak import Outbreak
-from spectra.analysis.session import Session
-from spectra.analysis.spectrum.root_mesh import linearised
+from spectra.analysis import Endemics, Outbreak, Session, Study, find_endemics
 from spectra.errors import ModelError
-from spectra.models.model import Model
-from spectra.operators.ages.linearisation import RADIANS_PER_NODE, Linearisation
-from spectra.operators.ages.pencil import Pencil
-from spectra.operators.ages.slopes import Block
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import Discretised
-from spectra.operators.steps.structure import Classes
-from spectra.parallel import Team
+from spectra.models.model import Model, statement_of
+from spectra.operators.protocol import Block, Linearisation, State
+from spectra.parallel import Communicator
+from spectra.solvers.failures import failing_together
 from spectra.solvers.selection import choose
 from spectra.studies.starts import StateName, is_disease_free, pick_endemic
 
@@ -34,26 +27,26 @@ class Matrix:
     """A square sparse matrix whose rows are spread over the ranks. Under MPI, all ranks call its methods."""
 
     _rows: sparse.csr_matrix = field(repr=False)
-    _team: Team = field(repr=False)
+    _ranks: Communicator = field(repr=False)
     shape: tuple[int, int]
 
     def to_scipy(self) -> sparse.csr_matrix:
         """The whole matrix, on every rank."""
-        return sparse.vstack(self._team.gather(self._rows), "csr")
+        return sparse.vstack(self._ranks.gather(self._rows), "csr")
 
     def to_petsc(self, *, real_form: bool = False) -> Any:
         """A distributed `PETSc.Mat`, which is the caller's to destroy.
 
         A real build cannot hold a complex matrix. `real_form` turns each entry x + iy into [[x, -y], [y, x]].
         """
-        choose("slepc", self._team)
+        choose("slepc", self._ranks)
         from spectra.solvers import petsc
 
         if self._rows.dtype.kind == "c" and not (petsc.COMPLEX_BUILD or real_form):
             raise ModelError(
                 "this matrix is complex, and PETSc was built for real numbers. Pass real_form=True."
             )
-        comm = petsc.PETSc.COMM_SELF if self._team.size == 1 else self._team.comm
+        comm = petsc.PETSc.COMM_SELF if self._ranks.size == 1 else self._ranks.comm
         return petsc.matrix_from_rows(petsc.real_form(self._rows) if real_form else self._rows, comm)
 
 
@@ -73,12 +66,12 @@ class Operators:
     def __init__(self, model: Model, session: Session) -> None:
         self._model, self._session = model, session
 
-        def work(system: Discretised) -> Outbreak:
-            outbreak = Outbreak(model, system, session.tolerance)
+        def work(study: Study) -> Outbreak:
+            outbreak = study.outbreak
             outbreak.finest, outbreak.headline  # noqa: B018 - worked out now, while the solver is open
             return outbreak
 
-        self._outbreak = session.run(model, work, shared=False)
+        self._outbreak = session.study(model, work, shared=False)
 
     def states(self) -> list[str]:
         """The names of the steady states, in order of the number infected."""
@@ -100,9 +93,14 @@ class Operators:
 
         For a map, `value` is the multiplier.
         """
-        if not isinstance(value, Complex) or not np.isfinite(value) or (self._model._discrete and not value):
+        region = statement_of(self._model).conventions.region
+        if (
+            not isinstance(value, Complex)
+            or not np.isfinite(value)
+            or not np.isfinite(region.exponent(value))
+        ):
             raise ModelError(f"lambda must be a finite number, and a multiplier cannot be 0: {value!r}.")
-        shift = complex(np.log(complex(value)) if self._model._discrete else value)
+        shift = complex(region.exponent(value))
         steady = self._state(state)
 
         def rows() -> sparse.csr_matrix:
@@ -130,16 +128,12 @@ class Operators:
     @cached_property
     def _endemics(self) -> Endemics:
         """Like `_outbreak`, this is None on a rank that holds no group."""
-
-        def work(system: Discretised) -> Endemics:
-            return find_endemics(Outbreak(self._model, system, self._session.tolerance))
-
-        return self._session.run(self._model, work, shared=False)
+        return self._session.study(self._model, find_endemics, shared=False)
 
     def _matrix(self, assemble: Callable[[], sparse.csr_matrix]) -> Matrix:
         """Ranks that hold no group get a share of the rows from those that do."""
         world, working = self._session.world, self._session.solver_for(self._model).working_ranks
-        with world.together(), np.errstate(all="ignore"):
+        with failing_together(world, "matrix"), world.together(), np.errstate(all="ignore"):
             rows = assemble() if world.rank < working else None
         if working < world.size:
             rows = world.dealt(rows)
@@ -149,51 +143,39 @@ class Operators:
 
 def _block(state: State) -> Block:
     """Classes that add no root are left out, since their transport would only add false eigenvalues."""
-    nobody = not state.system.coupling.team.largest(state.border)
-    return "infected" if nobody and state.system.vanishing.all() else "observed"
+    nobody = not state.structure.coupling.ranks.largest(state.border)
+    return "infected" if nobody and state.structure.vanishing.all() else "observed"
 
 
 def _generator(state: State) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
-    system = state.system
-    if isinstance(system, Classes):
-        matrix = sparse.csr_matrix(system.linearise(state).matrix())
-        return matrix, sparse.identity(matrix.shape[0], format="csr")
-    pencil, team = Pencil(linearised(state, _block(state))), system.coupling.team
-    rows, first = pencil.rows(), sum(team.gather(len(pencil.mass))[: team.rank])
+    pencil, ranks = (
+        state.structure.linearise(state, _block(state)).reduced().pencil,
+        state.structure.coupling.ranks,
+    )
+    rows, first = pencil.rows(), sum(ranks.gather(len(pencil.mass))[: ranks.rank])
     return rows, (sparse.diags(pencil.mass) @ sparse.eye(*rows.shape, first)).tocsr()
 
 
 def _characteristic(state: State, shift: complex) -> sparse.csr_matrix:
     """The mesh was fitted to the roots. A lambda far from them gets one of its own."""
-    system = state.system
-    block = _block(state)
-    if not isinstance(system, Classes):
-        mesh, linearisation = system.mesh, system.linearise(state, block)
-        if linearisation.amplification(shift.real) > 600:
-            raise ModelError(f"V overflows at lambda = {shift:g}, which is too far left.")
-        for_swings = mesh.widths * abs(shift.imag) / (RADIANS_PER_NODE * mesh.order)
-        parts = np.maximum(for_swings, linearisation.parts_for_growth(shift.real))
-        if parts.sum() > 1e5:
-            raise ModelError(f"lambda = {shift:g} oscillates too fast for any mesh.")
-        state = system.on(mesh.divided(parts)).adopt(state)
-    return state.system.linearise(state, block).characteristic(shift).rows()
+    return state.structure.linearise(state, _block(state)).resolving(shift).characteristic(shift).rows()
 
 
 def _next_generation(outbreak: Outbreak) -> sparse.csr_matrix:
     assert outbreak.headline is not None
     state = outbreak.headline.found.state
-    system, routes = state.system, outbreak.headline_routes
+    structure, routes = state.structure, outbreak.headline_routes
 
     def weighted(weight: float) -> Linearisation:
-        return system.linearise(state, "infected", dict.fromkeys(routes, weight))
+        return structure.linearise(state, "infected", dict.fromkeys(routes, weight))
 
     none, once, twice = (weighted(weight).characteristic(0.0).scaled_blocks for weight in (0.0, 1.0, 2.0))
-    if not system.coupling.team.max(bool(none.any() or (twice != 2 * once).any())):
+    if not structure.coupling.ranks.max(bool(none.any() or (twice != 2 * once).any())):
         return weighted(1.0).characteristic(0.0).rows()
     # Transitions pass through the border too, so T = (-transitions)^-1 new, on the columns that `new` has.
-    team = system.coupling.team
+    ranks = structure.coupling.ranks
     without, both = (
-        sparse.vstack(team.gather(Pencil(weighted(weight)).rows()), "csc") for weight in (0.0, 1.0)
+        sparse.vstack(ranks.gather(weighted(weight).pencil.rows()), "csc") for weight in (0.0, 1.0)
     )
     new = both - without
     columns = np.unique(new.nonzero()[1])
@@ -201,4 +183,4 @@ def _next_generation(outbreak: Outbreak) -> sparse.csr_matrix:
     blocks = [
         solve(new[:, part].toarray())[columns] for part in np.array_split(columns, len(columns) // 64 + 1)
     ]
-    return sparse.csr_matrix(np.hstack(blocks))[team.share_of(len(columns))]
+    return sparse.csr_matrix(np.hstack(blocks))[ranks.share_of(len(columns))]

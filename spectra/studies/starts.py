@@ -1,21 +1,12 @@
 """Naming a steady state, and the state from which a simulation starts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
 
-import numpy as np
-
-from spectra.analysis.equilibria import Endemic, Endemics
-from spectra.analysis.results import Equilibrium
-from spectra.analysis.states.disease_free import disease_free
-from spectra.analysis.states.endemic import settle_on, total_infected
+from spectra.analysis import Endemic, Endemics, Equilibrium
 from spectra.errors import ModelError, naming
-from spectra.formulas.breaks import breaks_in
 from spectra.formulas.coefficient import Coefficient
 from spectra.formulas.expression import Expr
-from spectra.models.model import Model
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import Discretised
+from spectra.models.statement import Statement
 from spectra.suggestions import require_known
 
 StateName = str | Equilibrium
@@ -47,66 +38,14 @@ def pick_endemic(name: StateName, endemics: Endemics) -> Endemic:
     return states[number - 1]
 
 
-@dataclass(frozen=True)
-class Start:
-    """A steady state, with more infected, and with the classes in `given` replaced.
-
-    At an endemic state the infected are multiplied by 1 + `seed`. At the disease-free state `seed` is the
-    share of the population that is infected, spread as by the force of infection `mode`.
-    """
-
-    steady: State
-    mode: State | None
-    seed: float
-    given: Mapping[str, Expr]
-
-    def breaks(self, max_age: float) -> np.ndarray:
-        return np.concatenate([np.empty(0), *(breaks_in(x, "a", max_age) for x in self.given.values())])
-
-    def on(self, system: Discretised) -> tuple[State, np.ndarray]:
-        """The state, and the steady rate of infection that its infected came from."""
-        equations = system.equations
-        if self.mode is None:
-            base = source = settle_on(system, self.steady).state
-            share = self.seed
-        else:
-            base, source = disease_free(system, self.steady), system.adopt(self.mode)
-            share = self.seed * system.size_of_population(base) / total_infected(source)
-        infected = system.is_infected
-        added, healthy = share * source.densities * infected, np.maximum(base.densities, 0) * ~infected
-        # The newly infected are taken from the other classes, so that nobody is created.
-        everyone = healthy.sum(axis=-1, keepdims=True)
-        taken = healthy * np.minimum(
-            added.sum(axis=-1, keepdims=True) / np.where(everyone > 0, everyone, np.inf), 1
-        )
-        densities = np.array(system.coupling.spread(base.densities + added - taken))
-        border = np.array(system.coupling.spread(base.border + share * source.border * system.vanishing))
-        for name, formula in self.given.items():
-            if name in equations.scalars:
-                border[:, system.unknowns_of([name])] = system.at_birth(formula)[:, None]
-            else:
-                densities[..., equations.densities.index(name)] = system.at_nodes(formula)
-        integrands = equations.at_each_age[len(infected) :]
-        infections = base.nodal(integrands) + share * source.nodal(integrands)
-        return replace(
-            base, border=border, felt=system.coupling.mix(border, system.mixed), densities=densities
-        ), infections
-
-
-def read_initial(model: Model, initial: Mapping[str, object]) -> dict[str, Expr]:
-    if model._discrete:
-        names = {"I": "a"}
-    elif any(term.lag for term in model._equations.terms) and initial:
-        raise ModelError(
-            "initial: a density in two ages cannot be given. Start from a steady state with a seed."
-        )
-    else:
-        names = dict.fromkeys(model._equations.densities, "a") | dict.fromkeys(model._equations.scalars, "")
-    require_known(initial, list(names), "initial")
+def read_initial(statement: Statement, initial: Mapping[str, object]) -> dict[str, Expr]:
+    equations = statement.equations
+    ages = dict.fromkeys(equations.densities, "a") | dict.fromkeys(equations.scalars, "")
+    require_known(initial, list(ages), "initial")
     found = {}
     for name, value in initial.items():
         with naming(f"initial.{name}"):
-            found[name] = model._parameters.read(name, value)
-            if not model._discrete:
-                Coefficient(found[name], names[name], model.max_age).require_non_negative()
+            found[name] = statement.parameters.read(name, value)
+            if not statement.conventions.whole_steps:  # a list is checked against the classes themselves
+                Coefficient(found[name], ages[name], statement.parameters.max_age).require_non_negative()
     return found

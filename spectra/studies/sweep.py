@@ -6,22 +6,18 @@ it in its block and from nothing else, so the table does not depend on interrupt
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from spectra.analysis.equilibria import Endemics, find_endemics
-from spectra.analysis.invasion.outbreak import Outbreak, estimate_of
-from spectra.analysis.results import Named
-from spectra.analysis.session import Session, SolverUsed
-from spectra.analysis.states.endemic_search import continued_states
+from spectra.analysis import Endemics, Named, Session, SolverUsed, Study, carried_endemics, find_endemics
 from spectra.errors import ConvergenceError, ModelError, ModelWarning
+from spectra.models.conventions import Conventions
 from spectra.models.fingerprint import fingerprint
-from spectra.models.model import Model
+from spectra.models.model import Model, require_parameters, statement_of
 from spectra.models.stated.values import numbers
-from spectra.operators.ages.structure import Discretised
 from spectra.progress import counting
 from spectra.solvers.failures import aborting_on_surprise
 from spectra.studies.sweep_file import COLUMNS, Row, SweepFile, parameter_column
@@ -41,6 +37,7 @@ class Grid:
     resumed: int
     solver: SolverUsed
     tol: float
+    _conventions: Conventions = field(default=Conventions(), kw_only=True)
 
     @property
     def settled(self) -> bool:
@@ -99,6 +96,7 @@ def run_sweep(
         len(done),
         used,
         session.tolerance,
+        _conventions=statement_of(model).conventions,
     )
 
 
@@ -124,7 +122,7 @@ def _collect(own: Iterator[Row], file: SweepFile, total: int, session: Session) 
 def _axes(model: Model, vary: Mapping[str, Sequence[float] | np.ndarray]) -> dict[str, tuple[float, ...]]:
     if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
         raise ModelError("a sweep varies one parameter or two, as in vary={'recovery': [1, 2, 3]}.")
-    model._require_parameters(vary)
+    require_parameters(model, vary)
     axes = {
         name: tuple(numbers(list(np.ravel(values)), f"the values of {name}").tolist())
         for name, values in vary.items()
@@ -163,37 +161,30 @@ def _block(
 def _point(
     model: Model, values: dict[str, float], session: Session, near: Endemics | None, *, carry: bool
 ) -> tuple[Row, Endemics | None]:
-    def work(system: Discretised) -> tuple[Row, Endemics]:
-        outbreak = Outbreak(changed, system, session.tolerance)
+    def work(study: Study) -> tuple[Row, Endemics]:
         roots = [root.value for root in near.states[-1].spectrum.roots] if near and near.states else []
-        if near and carry and near.search.simple and not changed._discrete:
-            starts = [x.steady.coarse.adopt(x.steady.found.state) for x in near.states]
-            if search := continued_states(outbreak.resolved, outbreak.all_routes.values[0], starts):
-                endemics = find_endemics(outbreak, search, near=roots)
-                # An odd number of unstable roots means that there are other states.
-                counts = [x.unstable_roots for x in endemics.states]
-                if len(counts) == len(starts) and all(n is not None and n % 2 == 0 for n in counts):
-                    return _row(outbreak, endemics, "carried"), endemics
-        endemics = find_endemics(outbreak, near=roots)
-        return _row(outbreak, endemics, "full"), endemics
+        if near and carry and (endemics := carried_endemics(study, near, roots)):
+            return _row(study, endemics, "carried"), endemics
+        endemics = find_endemics(study, near=roots)
+        return _row(study, endemics, "full"), endemics
 
     try:
-        changed = model.with_values(**values)
-        return session.run(changed, work)
+        return session.study(model.with_values(**values), work)
     except Exception as error:  # whatever goes wrong at one point, the others are still worth having
         known = isinstance(error, ModelError | ConvergenceError)
-        reason = str(error).removeprefix(f"{model._source}: ") if known else repr(error)
+        reason = str(error).removeprefix(f"{statement_of(model).source}: ") if known else repr(error)
         return {"status": "failed", "message": " ".join(reason.split())}, None
 
 
-def _row(outbreak: Outbreak, endemics: Endemics, search: str) -> Row:
-    verdicts, shortfalls = [x.stability for x in endemics.states], outbreak.shortfalls + endemics.shortfalls
+def _row(study: Study, endemics: Endemics, search: str) -> Row:
+    outbreak = study.outbreak
+    verdicts, shortfalls = [x.stability for x in endemics.states], study.shortfalls + endemics.shortfalls
     row: Row = {
         "threshold": outbreak.threshold,
         "endemic_states": len(verdicts),
         "stable_states": verdicts.count("stable"),
     }
-    estimates = {"r0": outbreak.r0, "growth_rate": outbreak.growth and estimate_of(outbreak.growth)}
+    estimates = {"r0": outbreak.r0, "growth_rate": outbreak.growth and outbreak.growth.estimate}
     if endemics.states:
         last = endemics.states[-1]
         estimates["infected"] = last.infected

@@ -8,16 +8,16 @@ from support import plain_sir
 import spectra
 from spectra import memory
 from spectra.errors import TooLarge
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 
 MB = 2**20
 
 
-def assert_room(megabytes, source, team=None):
+def assert_room(megabytes, source, ranks=None):
     """A rank has so much, start-up included."""
-    memory.require_memory(megabytes * MB - memory.START_UP, team or Team(), "")
+    memory.require_memory(megabytes * MB - memory.START_UP, ranks or Communicator(), "")
     with pytest.raises(TooLarge, match=source):
-        memory.require_memory((megabytes + 1) * MB - memory.START_UP, team or Team(), "")
+        memory.require_memory((megabytes + 1) * MB - memory.START_UP, ranks or Communicator(), "")
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_idle_ranks_take_only_their_start_up(monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1200")
     monkeypatch.setenv("OMPI_COMM_WORLD_LOCAL_SIZE", "4")
     assert_room(300, "Slurm")
-    assert_room(1200 - 3 * memory.START_UP // MB, "Slurm", Team(idle=3))
+    assert_room(1200 - 3 * memory.START_UP // MB, "Slurm", Communicator(idle=3))
 
 
 def test_an_analysis_is_refused_under_mem_per_cpu(monkeypatch):

@@ -14,7 +14,7 @@ from scipy import sparse
 import spectra
 from spectra import doctor, examples
 from spectra.operators.backend import Eigenproblem
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 from spectra.solvers import scipy_backend
 from spectra.solvers.selection import choose, open_backend
 
@@ -26,7 +26,7 @@ TOWNS = spectra.example("towns")
 
 @pytest.fixture
 def backend(solver):
-    with closing(open_backend(choose(solver), Team())) as opened:
+    with closing(open_backend(choose(solver), Communicator())) as opened:
         yield opened
 
 
@@ -111,7 +111,7 @@ def test_options_that_seek_other_eigenvalues_change_nothing(text, options, petsc
 def test_the_documented_options_reach_the_solvers(options, tmp_path):
     options(f"-eps_ncv 33 -eps_view :{tmp_path}/eps -border_ksp_view :{tmp_path}/lu")
     options("-border_mat_mumps_icntl_14 80")
-    backend = open_backend(choose("slepc"), Team())
+    backend = open_backend(choose("slepc"), Communicator())
     backend.eigenpairs(Eigenproblem(lambda x: MATRIX @ x, GIVEN))
     with backend.factorise(sparse.csr_matrix(MATRIX)) as solve:
         solve(GIVEN)
@@ -127,7 +127,7 @@ def test_the_documented_options_reach_the_solvers(options, tmp_path):
 def test_options_that_spoil_a_solve_are_found_out(text, options):
     options(text)
     with (
-        open_backend(choose("slepc"), Team()).factorise(sparse.csr_matrix(MATRIX)) as solve,
+        open_backend(choose("slepc"), Communicator()).factorise(sparse.csr_matrix(MATRIX)) as solve,
         pytest.raises(spectra.ConvergenceError, match="-border_"),
     ):
         solve(GIVEN)
@@ -139,7 +139,7 @@ def test_mumps_without_memory_is_not_taken_for_a_singular_matrix(options, petsc)
     options("-border_mat_mumps_icntl_23 1")  # one megabyte
     rows = sparse.csr_matrix(np.random.default_rng(0).normal(size=(600, 600)))
     with (
-        open_backend(choose("slepc"), Team()).factorise(rows) as solve,
+        open_backend(choose("slepc"), Communicator()).factorise(rows) as solve,
         pytest.raises(spectra.ConvergenceError, match="MUMPS stopped"),
     ):
         solve(np.ones(600))
@@ -147,7 +147,7 @@ def test_mumps_without_memory_is_not_taken_for_a_singular_matrix(options, petsc)
 
 @pytest.mark.parametrize("value", [np.nan, 1e200])
 def test_an_operator_that_overflows_has_no_eigenvalues(value, petsc):
-    backend = open_backend(choose("slepc"), Team())
+    backend = open_backend(choose("slepc"), Communicator())
     assert not len(backend.eigenpairs(Eigenproblem(lambda x: np.full_like(x, value), GIVEN))[0])
 
 

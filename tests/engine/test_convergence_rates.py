@@ -89,7 +89,7 @@ def test_r0_on_fixed_meshes_is_superconvergent(order):
     def error(mesh):
         def r0(system):
             state = disease_free(system.on(mesh))
-            generation = state.system.linearise(state, "infected").characteristic(0.0).rows()
+            generation = state.structure.linearise(state, "infected").characteristic(0.0).rows()
             return abs(np.linalg.eigvals(generation.toarray())).max()
 
         return abs(Session.start(1e-8, "scipy", None).run(model, r0) - constant_r0(1, 2, 0.5, 2))

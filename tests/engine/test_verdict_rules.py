@@ -6,6 +6,7 @@ import pytest
 
 from spectra import Estimate, Root
 from spectra.analysis import verdicts
+from spectra.models.conventions import Disc, HalfPlane
 
 
 @pytest.mark.parametrize(
@@ -47,8 +48,8 @@ def test_threshold(value, error, verdict):
 )
 def test_stability_and_the_count(roots, line, discrete, verdict, count):
     roots = [Root(*root) for root in roots]
-    assert verdicts.stability(roots, line, discrete=discrete) == verdict
-    assert verdicts.unstable_roots(roots, line, discrete=discrete) == count
+    assert verdicts.stability(roots, line, Disc() if discrete else HalfPlane()) == verdict
+    assert verdicts.unstable_roots(roots, line, Disc() if discrete else HalfPlane()) == count
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from support import plain_sir
 
 import spectra
 from spectra.operators.backend import Eigenproblem
-from spectra.parallel import Team
+from spectra.parallel import Communicator
 from spectra.solvers import failures
 from spectra.solvers.selection import choose, open_backend
 
@@ -40,8 +40,8 @@ def outcome_of(call):
 
 def worst_solve():
     """Against LAPACK: real and complex, straight and transposed, with two matrices factorised at once."""
-    team, rng, errors = Team(WORLD), np.random.default_rng(0), []
-    backend, own = open_backend("slepc", team), team.share_of(7)
+    ranks, rng, errors = Communicator(WORLD), np.random.default_rng(0), []
+    backend, own = open_backend("slepc", ranks), ranks.share_of(7)
     real = rng.normal(size=(7, 7)) + 4 * np.eye(7)
     wholes = real, real + 1j * rng.normal(size=(7, 7))
     rows = [sparse.csr_matrix(whole[own]) for whole in wholes]
@@ -49,7 +49,7 @@ def worst_solve():
         for transposed in (False, True, False):
             for whole, solve in zip(wholes, (first, second), strict=True):
                 exact = np.linalg.solve(whole.T if transposed else whole, whole[0])
-                errors.append(team.largest(solve(whole[0, own], transposed) - exact[own]))
+                errors.append(ranks.largest(solve(whole[0, own], transposed) - exact[own]))
     with backend.factorise(sparse.csr_matrix(np.ones((7, 7))[own])) as solve:
         singular = WORLD.allgather(bool(np.isnan(solve(real[0, own])).all()))
     return {"error": max(errors), "singular_is_nan": singular}
@@ -98,7 +98,9 @@ def recoveries():
         overflowing = Eigenproblem(
             lambda x, rank=rank: x * (np.inf if WORLD.rank == rank else 1), np.ones(20)
         )
-        found[f"overflow_on_{rank}"] = len(open_backend("slepc", Team(WORLD)).eigenpairs(overflowing)[0])
+        found[f"overflow_on_{rank}"] = len(
+            open_backend("slepc", Communicator(WORLD)).eigenpairs(overflowing)[0]
+        )
     return found | {"r0_afterwards": spectra.r0(TOWNS, solver="slepc").r0.value}
 
 
@@ -108,20 +110,23 @@ def exports(folder):
 
     from spectra.report.export import write_matrices
 
-    folder, team = Path(folder), Team(WORLD)
+    folder, ranks = Path(folder), Communicator(WORLD)
     model = plain_sir(groups={"count": 2, "mixing": [[0.8, 0.3], [0.1, 0.9]]})
-    operators, entries, gather = spectra.discretise(model, solver="slepc"), [0], Team.gather
+    operators, entries, gather = spectra.discretise(model, solver="slepc"), [0], Communicator.gather
     operators.states()
 
     def counting_gather(self, value):
         entries.append(value.nnz if sparse.issparse(value) else 0)
         return gather(self, value)
 
-    Team.gather = counting_gather
+    Communicator.gather = counting_gather
     real = dict(zip(("generator", "mass"), operators.generator("endemic"), strict=True))
     real["T"] = operators.next_generation()  # it has fewer rows than there are ranks
     every = real | {"V": operators.characteristic(0.1 + 2j, "endemic")}
-    texts, binaries = write_matrices(every, folder, "mtx", team), write_matrices(real, folder, "petsc", team)
+    texts, binaries = (
+        write_matrices(every, folder, "mtx", ranks),
+        write_matrices(real, folder, "petsc", ranks),
+    )
     found = {"entries_gathered": max(WORLD.allgather(max(entries))), "differences": [], "as_petsc": []}
     for name, path in texts.items():
         found["differences"].append(float(abs(mmread(path) - every[name].to_scipy()).max()))
@@ -143,7 +148,7 @@ def exports(folder):
         for kind in ("mtx", "petsc"):
             WORLD.Barrier()
             resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]) if WORLD.rank == rank else limits)
-            found["full"].append(outcome_of(lambda kind=kind: write_matrices(others, folder, kind, team)))
+            found["full"].append(outcome_of(lambda kind=kind: write_matrices(others, folder, kind, ranks)))
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     return found | {"untouched": contents() == before}
 

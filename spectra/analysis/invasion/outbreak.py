@@ -1,76 +1,59 @@
-"""Everything that follows from the disease-free state: R0, the routes' numbers, the growth rate."""
+"""Everything that follows from one disease-free state: R0, the routes' numbers, the growth rate."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 from spectra.analysis import verdicts
 from spectra.analysis.invasion.numbers import Mode, growth_rate, radius_without, reproduction_number
-from spectra.analysis.refinement import Converged, first_fit
+from spectra.analysis.refinement import TIGHTEST, Converged
 from spectra.analysis.results import Estimate, Threshold
-from spectra.analysis.session import TIGHTEST
 from spectra.analysis.states.disease_free import disease_free
-from spectra.errors import ConvergenceError, ModelError, TooLarge
-from spectra.formulas.parser import DEFAULT_ROUTE
-from spectra.models.model import Model
-from spectra.operators.ages.essential import essential_bound
-from spectra.operators.ages.soundness import growing_transitions, require_disease_free, require_positive
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import Discretised
-from spectra.operators.steps.structure import Classes
+from spectra.errors import ConvergenceError, GrowingTransitions, TooLarge
+from spectra.models.statement import Statement
+from spectra.operators.protocol import State, Structure
 from spectra.progress import doing
 
 _SELF_SUSTAINING = 1 - 1e-7
-
-
-def estimate_of(done: Converged[Any]) -> Estimate:
-    return Estimate(float(done.values[0]), float(done.errors[0]))
 
 
 @dataclass(frozen=True, eq=False)
 class Outbreak:
     """Each part is computed when it is first asked for, by all ranks together."""
 
-    model: Model
-    system: Discretised
+    statement: Statement
+    structure: Structure
+    start: State
     tolerance: float
     _failures: list[str] = field(default_factory=list)
 
     @property
     def has_threshold(self) -> bool:
-        """With infected immigrants there is no disease-free state."""
-        return not (isinstance(self.system, Classes) and self.system.recursion.imports.any())
+        """With infection from outside there is no disease-free state."""
+        return self.structure.isolated() is self.structure
 
     @property
     def routes(self) -> list[str]:
-        return [DEFAULT_ROUTE] if self.model._discrete else self.system.equations.routes
+        return self.statement.equations.routes
 
     @property
     def headline_routes(self) -> list[str]:
         """Those that count as new infections in what the model's paper calls R0."""
-        return [self.model._r0_route] if self.model._r0_route else self.routes
+        return [route] if (route := self.statement.paper.r0_route) else self.routes
 
     @cached_property
     def free(self) -> State:
-        if isinstance(self.system, Classes):
-            return disease_free(self.system.without_imports())
-        state = disease_free(self.system)
-        require_disease_free(state)
-        for _ in range(60):
-            better = state.system.improved(state.system.shapes(state), first_fit(1e-8))
-            if better is state.system:
-                break
-            state = disease_free(better, state)
-        require_positive(state)
-        if radius_without(state, self.routes) >= _SELF_SUSTAINING:
-            raise ModelError(growing_transitions("infection still sustains itself"))
-        return state
+        """The disease-free state, once it is certain that R0 means something there."""
+        self.start.structure.require_disease_free(self.start)
+        self.start.structure.require_positive(self.start)
+        if radius_without(self.start, self.routes) >= _SELF_SUSTAINING:
+            raise GrowingTransitions.since("infection still sustains itself")
+        return self.start
 
     @cached_property
     def all_routes(self) -> Converged[Mode]:
         doing("R0")
         done = reproduction_number(self.free, self.routes, self.tolerance)
-        if verdicts.threshold(estimate_of(done)) == "undecided" and self.tolerance > TIGHTEST:
+        if verdicts.threshold(done.estimate) == "undecided" and done.reached and self.tolerance > TIGHTEST:
             return reproduction_number(done.found.state, self.routes, TIGHTEST)
         return done
 
@@ -94,15 +77,20 @@ class Outbreak:
     @property
     def headline(self) -> Converged[Mode] | None:
         """What the model's paper calls R0."""
-        return self.by_route[self.model._r0_route] if self.model._r0_route else self.all_routes
+        return self.by_route[route] if (route := self.statement.paper.r0_route) else self.all_routes
 
     @property
     def r0(self) -> Estimate | None:
-        return estimate_of(self.headline) if self.headline else None
+        return self.headline.estimate if self.headline else None
 
     @property
     def threshold(self) -> Threshold | None:
-        return verdicts.threshold(estimate_of(self.all_routes)) if self.has_threshold else None
+        return verdicts.threshold(self.all_routes.estimate) if self.has_threshold else None
+
+    @property
+    def spreads(self) -> bool:
+        """Whether R0 is certainly above 0."""
+        return bool(self.all_routes.values[0] > self.all_routes.errors[0])
 
     @property
     def finest(self) -> State:
@@ -118,12 +106,17 @@ class Outbreak:
 
     @cached_property
     def essential(self) -> float | None:
-        return None if self.model._discrete else essential_bound(self.resolved, "infected")
+        return self.resolved.structure.linearise(self.resolved, "infected").essential_bound
+
+    @property
+    def growth(self) -> Converged[Mode] | None:
+        """The rate at which new infections grow. None where they stop, or there is no real root."""
+        return self.dominant if self.has_threshold and self.spreads else None
 
     @cached_property
-    def growth(self) -> Converged[Mode] | None:
-        """The rate at which new infections grow. None where there is no real root."""
-        if not self.has_threshold or self.all_routes.values[0] <= self.all_routes.errors[0]:
+    def dominant(self) -> Converged[Mode] | None:
+        """The rightmost root of the infected. Where R0 is 0 it may still exist, as a reservoir's decay."""
+        if not self.spreads and not (self.structure.vanishing & self.structure.is_scalar).any():
             return None
         doing("the growth rate")
         try:
@@ -132,3 +125,7 @@ class Outbreak:
             self._failures.append(f"The growth rate was not found: {error}")
             return None
         return done if done.found.crossing else None
+
+    @property
+    def has_lost_growth(self) -> bool:
+        return bool(self._failures)

@@ -1,105 +1,96 @@
-"""Counting the zeros of det(I - V) right of a vertical line, by the argument principle.
+"""Counting the zeros of det(I - V_lambda) right of a vertical line, by the argument principle.
 
-V vanishes far out in the half-plane, so only the line itself matters. Above the height where the radius of V
-stays below 1, no eigenvalue of V can circle the point 1. So the phase is followed up to that height, and
-from there along t V as t falls to 0 (Nyquist's criterion).
+V vanishes far out in the half-plane, and takes conjugate values at conjugate points. So
+
+    roots right of x = -(change in the phase of det(I - V_{x + i w}) from w = 0 to inf) / pi.
+
+Up to the height of the line's `Tail` the phase is followed on V itself, in steps shorter than its fastest
+swing. From there on the tail knows it.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from spectra.analysis.spectrum.height import Tail
 from spectra.analysis.spectrum.winding import Walk, walk
-from spectra.operators.ages.linearisation import Linearisation
-from spectra.operators.backend import Eigenproblem
-from spectra.operators.characteristic import Characteristic
 from spectra.operators.determinant import Determinant
+from spectra.operators.protocol import Linearisation
+from spectra.operators.records import Strip
 
 _BATCH = 100_000  # numbers in the largest array of one batch of points
-_DENSE = 24
+_FEWEST_POINTS = 9
+_WHOLE = 0.1  # of a half turn: the tail is on another mesh, whose phase differs a little
+_QUICKER = 8  # times fewer points at the start of a scan that only looks for candidates
 
 
 @dataclass(frozen=True)
 class Scan:
     """`count` is None if the phase could not be followed, as when a root lies on the line.
 
-    `at_top` is log det at the end of the walk, on the branch that vanishes at infinity.
+    With a count, the logarithms of `walk` are on the branch that is 0 at infinity.
     """
 
     line: float
     count: int | None
     walk: Walk
-    at_top: complex = 0j
 
 
-def scan(linearisation: Linearisation, line: float, height: float, *, thorough: bool = True) -> Scan:
-    """A scan that is not thorough starts from fewer points, and is good for leads alone."""
-    system, elements = linearisation.system, len(linearisation.mesh)
-    team, size = system.coupling.team, linearisation.border.size
-    blocks, determinant = linearisation.along(line, height), Determinant(system.coupling, system.mixed)
-    groups = -(-system.coupling.total // team.size)
-    ports = len(linearisation.slopes.densities) + linearisation.border.slots.shape[1]
-    each = groups * max(2 * size**2, elements * ports**2)
+def first_points(strip: Strip[Linearisation], height: float, *, thorough: bool = True) -> int:
+    """Each point has a slope too, so one for each period of the longest delay lets no swing hide."""
+    periods = 1.1 * height * strip.longest_delay / (2 * np.pi)
+    return _FEWEST_POINTS + int(periods if thorough else periods / _QUICKER)
+
+
+def scan(strip: Strip[Linearisation], line: float, tail: Tail | None, *, thorough: bool = True) -> Scan:
+    """Without a tail there is no count. Neither that scan nor a quick one proves anything."""
+    structure, height = strip.linearisation.state.structure, tail.height if tail else strip.height
+    coupling = structure.coupling
+    blocks, determinant = strip.along(line, height), Determinant(coupling, structure.mixed)
+    each = -(-coupling.total // coupling.ranks.size) * strip.work
     # A few points at a time even when they are large, or the ranks would wait for each other at every one.
-    batch = team.size * int(np.clip(_BATCH // each, min(6, 1 + 10 * _BATCH // each), None))
+    batch = coupling.ranks.size * max(_BATCH // each, min(6, 1 + 10 * _BATCH // each))
+
+    def in_batches(points: np.ndarray) -> list[np.ndarray]:
+        return np.array_split(points, -(-len(points) // batch))
 
     def on_line(heights: np.ndarray) -> np.ndarray:
-        parts = np.array_split(heights, -(-len(heights) // batch))
-        return np.concatenate([determinant(blocks(part)) for part in parts])
+        return np.concatenate([determinant(blocks(part)) for part in in_batches(heights)])
 
-    # No delay in V is longer than the ages that carry waves, and no swing can hide between points this close.
-    swings = height * linearisation.mesh.widths[linearisation.follows(height)].sum() / (2 * np.pi) * 1.1
-    points = np.linspace(0, height, 9 + int(swings if thorough else swings / 8))
-    most = (
-        40 * len(points) + 60 * system.coupling.total
-        if thorough
-        else 2 * len(points) + 150 + system.coupling.total
-    )
+    points = np.linspace(0, height, first_points(strip, height, thorough=thorough))
+    most = 40 * len(points) + 60 * coupling.total if thorough else 2 * len(points) + 150 + coupling.total
     up = walk(on_line, points, most)
-    if up.turned is None:
+    if up.turned is None or tail is None:
         return Scan(line, None, up)
-    top = blocks(np.array([height]))
+    top, smooth = blocks(np.array([height])), strip.envelope(line).smooth(np.array([height]))
 
-    def fading(shares: np.ndarray) -> np.ndarray:
-        parts = np.array_split(shares, -(-len(shares) // batch))
-        return np.concatenate([determinant(part[:, None, None, None] * top) for part in parts])
+    def to_reference(shares: np.ndarray) -> np.ndarray:
+        """The straight path from V to the tail's reference, on which the tail's bound allows no zero."""
+        return np.concatenate(
+            [
+                determinant(top + t[:, None, None, None] * (smooth - top), 1 + t * (tail.between - 1))
+                for t in in_batches(shares)
+            ]
+        )
 
-    out = walk(fading, np.linspace(0, 1, 5), 1000)
-    if out.turned is None:
+    link = walk(to_reference, np.linspace(0, 1, 3), 1000)
+    if link.turned is None:
         return Scan(line, None, up)
-    turns = (out.turned - up.turned) / np.pi
-    whole = abs(turns - round(turns)) < 0.01 and turns > -0.5
-    return Scan(line, round(turns) if whole else None, up, out.logs[-1])
+    logs = up.logs - up.logs[-1] - link.logs[-1] + tail.walk.logs[0]
+    turns, above = logs[0].imag / np.pi, tail.walk
+    whole = Walk(
+        np.r_[up.points, above.points[1:]], np.r_[up.slopes, above.slopes[1:]], np.r_[logs, above.logs[1:]]
+    )
+    return Scan(line, round(turns) if abs(turns - round(turns)) < _WHOLE and turns > -0.5 else None, whole)
 
 
-def height_needed(linearisation: Linearisation, line: float, height: float) -> float:
-    """Half as much again as the last sampled height at which the radius of V is 1 or more."""
-    needed = 0.0
-    for share in [2 / 3, 1.0, *(1.5 * 2.2 ** np.arange(35))]:
-        radius = _radius(linearisation.characteristic(complex(line, share * height)))
-        if not radius < 1:
-            needed = 1.6 * share * height
-        if share > 2 and not radius > 0.6:
-            return needed
-    return np.inf
-
-
-def _radius(operator: Characteristic) -> float:
-    coupling = operator.coupling
-    if np.isinf(coupling.team.largest(operator.blocks)):
-        return np.nan
-    if coupling.mixing is None and len(operator.mixed) <= _DENSE:
-        return float(np.abs(np.linalg.eigvals(operator.scaled_blocks[0])).max())
-    if not coupling.team.largest(operator.blocks):
-        return 0.0
-    start = np.ones(operator.shape, complex).ravel()
-    values, _ = coupling.backend.eigenpairs(Eigenproblem(operator.apply, start, tolerance=1e-3))
-    return float(abs(values[0])) if len(values) else np.nan
+def log_determinants(linearisation: Linearisation, shifts: np.ndarray) -> np.ndarray:
+    structure = linearisation.state.structure
+    blocks = np.stack([linearisation.characteristic(shift).scaled_blocks for shift in shifts.tolist()])
+    return Determinant(structure.coupling, structure.mixed)(blocks)
 
 
 def multiplicity(linearisation: Linearisation, root: complex, step: float) -> int:
     """The order of the determinant's zero at a point: 0 if an eigenvalue there is no root."""
-    system = linearisation.system
-    blocks = np.stack([linearisation.characteristic(root + k * step + 0j).scaled_blocks for k in (1, 4)])
-    near, far = Determinant(system.coupling, system.mixed)(blocks).real
+    near, far = log_determinants(linearisation, root + step * np.array([1, 4], complex)).real
     return max(round((far - near) / np.log(4)), 0) if np.isfinite(far - near) else 0

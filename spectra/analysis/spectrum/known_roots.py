@@ -4,22 +4,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectra.analysis.spectrum import leads
+from spectra.analysis.spectrum import candidates
 from spectra.analysis.spectrum.counting import Scan, multiplicity
 from spectra.analysis.spectrum.eigenvalues import eigenvalues_near
-from spectra.analysis.spectrum.root_mesh import RootMesh
+from spectra.operators.protocol import Linearisation
 
 PER_SHIFT = 3
 _MOST_CONFIRMED = 24
+# Distances, relative to a root's size. None decides a verdict: a wrong choice makes the count disagree.
+_REAL, _SAME, _SAME_ON_ANOTHER_MESH, _SAME_SHIFT = 1e-7, 1e-6, 1e-4, 1e-3
+_BESIDE = 0.01  # of the model's slowest rate
 
 
 class KnownRoots:
     """One of each conjugate pair, rightmost first. Nothing left of `floor` is kept."""
 
-    def __init__(self, mesh: RootMesh, floor: float) -> None:
-        self.mesh, self.roots = mesh, np.empty(0, complex)
-        self._floor = max(floor, mesh.linearisation.lowest_shift)
-        self._unit = 1 / mesh.state.system.lifetime
+    def __init__(self, linearisation: Linearisation, floor: float) -> None:
+        self.linearisation, self.roots, self.shifts = linearisation, np.empty(0, complex), 0
+        self._floor = max(floor, linearisation.lowest_shift)
+        self._unit = 1 / linearisation.state.structure.lifetime
         self._tried: list[complex] = []
 
     @property
@@ -33,16 +36,17 @@ class KnownRoots:
         return int((1 + (self.right_of(line).imag > 0)).sum())
 
     def shift_to(self, shift: complex, count: int = PER_SHIFT, *, from_afar: bool = False) -> None:
-        """A crowd of eigenvalues seen from afar converges slowly, so the shift first moves to its
-        right edge.
-        """
+        """A cluster seen from afar converges slowly, so the shift first moves to its right edge."""
         self._tried.append(shift)
         for rough in (True, False) if from_afar else (False, True, False):
-            values = eigenvalues_near(self.mesh.pencil, shift, min(count, 2) if rough else count, rough=rough)
+            self.shifts += 1
+            values = eigenvalues_near(
+                self.linearisation.pencil, shift, min(count, 2) if rough else count, rough=rough
+            )
             if len(values) and not rough:
                 return self._add(values)
             if rough and values.real.max(initial=-np.inf) > self._floor:
-                shift = complex(values[np.argmax(values.real)]) + 0.01 * self._unit
+                shift = complex(values[np.argmax(values.real)]) + _BESIDE * self._unit
             elif rough:
                 break
         return None
@@ -50,39 +54,34 @@ class KnownRoots:
     def seek(self, roots: Sequence[complex]) -> None:
         """Find again the roots of another mesh, or of a nearby state."""
         for root in roots:
-            if not self._is_among(root, self.roots, 1e-4):
-                self.shift_to(root + 0.01 * self._unit, 1)
+            if not self._is_among(root, self.roots, _SAME_ON_ANOTHER_MESH):
+                self.shift_to(root + _BESIDE * self._unit, 1)
 
-    def lead(self, scan: Scan, within: float = np.inf) -> complex | None:
-        """The next shift that a scan suggests: at a root that it counted, or else at one `within`
-        reach of it.
-        """
+    def candidate(self, scan: Scan, within: float = np.inf) -> complex | None:
+        """The next shift that a scan suggests: at a root that it counted, or else at one `within` reach."""
         missing = (scan.count or 0) > self.number_right_of(scan.line)
-        points = leads.counted(scan, self.roots) if missing else []
-        points += [point for point, distance in leads.nearby(scan, self.roots) if distance < within]
-        return next((point for point in points if not self._is_among(point, self._tried, 1e-3)), None)
+        points = candidates.counted(scan, self.roots) if missing else []
+        points += [point for point, distance in candidates.nearby(scan, self.roots) if distance < within]
+        return next((point for point in points if not self._is_among(point, self._tried, _SAME_SHIFT)), None)
 
     def confirm(self, line: float) -> None:
-        """Krylov methods see a repeated root once, and may offer a value that is no root.
-
-        The determinant knows.
-        """
+        """Krylov methods see a repeated root once, and may offer a value that is no root. V knows."""
         distinct = np.unique(self.right_of(line))
         if len(distinct) <= _MOST_CONFIRMED:
-            times = [multiplicity(self.mesh.linearisation, x, 2e-6 * self._size(x)) for x in distinct]
+            times = [multiplicity(self.linearisation, x, 2 * _SAME * self._size(x)) for x in distinct]
             self._keep([*np.repeat(distinct, np.array(times, int)), *self.roots[self.roots.real <= line]])
 
     def _add(self, values: np.ndarray) -> None:
         for value in values:
-            root = complex(value.real, abs(value.imag) if abs(value.imag) > 1e-7 * self._size(value) else 0)
-            if root.real > self._floor and not self._is_among(root, self.roots, 1e-6):
+            root = complex(value.real, abs(value.imag) if abs(value.imag) > _REAL * self._size(value) else 0)
+            if root.real > self._floor and not self._is_among(root, self.roots, _SAME):
                 self._keep([*self.roots, root])
 
     def _keep(self, roots: list[complex]) -> None:
         self.roots = np.array(sorted(roots, key=lambda root: -root.real), complex)
 
     def _size(self, root: complex) -> float:
-        return abs(root) + 1e-2 * self._unit
+        return abs(root) + _BESIDE * self._unit
 
     def _is_among(self, root: complex, others: Sequence[complex] | np.ndarray, within: float) -> bool:
         return bool((np.abs(np.asarray(others) - root) <= within * self._size(root)).any())

@@ -13,8 +13,7 @@ from scipy.optimize import brentq
 
 from spectra.analysis.states.measures import movable, sizes_of
 from spectra.errors import ConvergenceError
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import Discretised
+from spectra.operators.protocol import State, Structure
 
 ROUGH, LOOSE, TIGHT = 0.1, 3e-3, 1e-6  # the last Newton step; what is left is about its square
 _FURTHEST_CORRECTION = 0.25
@@ -23,11 +22,11 @@ _AT_REST = 1e-5
 
 
 class Family(Protocol):
-    """A system for each value of a parameter, scaled so that a change of 1 is a long step."""
+    """A structure for each value of a parameter, scaled so that a change of 1 is a long step."""
 
     def admits(self, parameter: float) -> bool: ...
 
-    def at(self, like: Discretised, parameter: float, *, same_border: bool = True) -> Discretised: ...
+    def at(self, like: Structure, parameter: float, *, same_border: bool = True) -> Structure: ...
 
     def slope(self, state: State, residual: np.ndarray, parameter: float) -> np.ndarray:
         """The derivative of the residual by the parameter."""
@@ -55,43 +54,43 @@ class LostBranch(ConvergenceError):
 
 def correct(family: Family, base: Point, length: float, tolerance: float) -> Point | None:
     """The point of the branch on the plane that cuts the tangent `length` ahead."""
-    like, team = base.state.system, base.state.system.coupling.team
+    like, ranks = base.state.structure, base.state.structure.coupling.ranks
     sizes, border = sizes_of(like, base.border), base.border
     geometric = (border != 0) & ((np.abs(border) >= sizes) | (length * base.along * border < 0))
     rates = np.divide(base.along, border, out=np.zeros_like(border), where=geometric)
     predicted = np.where(geometric, border * np.exp(length * rates), border + length * base.along)
     relative, sizes = base.along / sizes, sizes_of(like, predicted)
-    normal = relative / sizes * team.largest(relative) ** 2 / (team.dot(relative, relative) or 1)
+    normal = relative / sizes * ranks.largest(relative) ** 2 / (ranks.dot(relative, relative) or 1)
     border, parameter, state = predicted, base.parameter + length * base.turn, base.state
     earlier = np.inf
     for _ in range(8):
         if not family.admits(parameter):
             return None
-        system = family.at(like, parameter)
-        if len(system.vanishing) != border.shape[1]:
+        structure = family.at(like, parameter)
+        if len(structure.vanishing) != border.shape[1]:
             return None
-        state = system.state(border, state)
-        residual = system.residual(state)
-        if np.isinf(team.largest(residual)):
+        state = structure.state(border, state)
+        residual = structure.residual(state)
+        if np.isinf(ranks.largest(residual)):
             return None
         slope = family.slope(state, residual, parameter)
-        with system.linearise(state).characteristic(0.0).inverse() as solve:
-            awake = movable(system, border, residual)
+        with structure.linearise(state).characteristic(0.0).inverse() as solve:
+            awake = movable(structure, border, residual)
             step, along = -solve(residual * awake) * awake, -solve(slope * awake) * awake
-        across = team.dot(normal, along) + base.turn
-        shift = -team.dot(normal, step) / across if across else np.inf
+        across = ranks.dot(normal, along) + base.turn
+        shift = -ranks.dot(normal, step) / across if across else np.inf
         if not np.isfinite(shift):
             return None
         step = step + shift * along
         border, parameter = border + step, parameter + shift
-        size = max(team.largest(step / sizes), abs(shift))
+        size = max(ranks.largest(step / sizes), abs(shift))
         # Next to R0 = 1 even a tiny shift changes the tangent, which was taken before it.
-        if size < tolerance and (np.isfinite(earlier) or abs(shift) * team.largest(along / sizes) < 0.3):
+        if size < tolerance and (np.isfinite(earlier) or abs(shift) * ranks.largest(along / sizes) < 0.3):
             if not family.admits(parameter):
                 return None
-            unit = np.sign(across) / max(team.largest(along / sizes_of(like, border)), 1)
+            unit = np.sign(across) / max(ranks.largest(along / sizes_of(like, border)), 1)
             moved = max(
-                team.largest((border - predicted) / sizes),
+                ranks.largest((border - predicted) / sizes),
                 abs(parameter - base.parameter - length * base.turn),
             )
             return Point(state, border, float(parameter), unit * along, float(unit), moved)
@@ -181,12 +180,12 @@ def _may_hide_folds(start: Point, end: Point, length: float) -> bool:
 
 
 def _on_better_mesh(family: Family, point: Point, fit: float, passes: int = 4) -> Point:
-    system = point.state.system
-    better = system.improved(system.shapes(point.state), fit)
+    structure = point.state.structure
+    better = structure.improved(structure.shapes(point.state), fit)
     fresh = family.at(better, point.parameter, same_border=False)
-    if better is system and len(fresh.vanishing) == len(system.vanishing):
+    if better is structure and len(fresh.vanishing) == len(structure.vanishing):
         return point
-    border, along = (fresh.border.adopt(system.border, x) for x in (point.border, point.along))
+    border, along = (fresh.border.adopt(structure.border, x) for x in (point.border, point.along))
     moved = correct(
         family,
         Point(fresh.state(border, point.state), border, point.parameter, along, point.turn),

@@ -1,51 +1,85 @@
-"""Finding the disease-free state."""
+"""Finding the disease-free states."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from spectra.analysis.states.measures import undershoot
-from spectra.analysis.states.newton import settle
+from spectra.analysis.refinement import first_fit
+from spectra.analysis.states.measures import natural_sizes, same_state, undershoot
+from spectra.analysis.states.newton import settle, settle_and_resolve
+from spectra.analysis.states.scatter import Scatter
+from spectra.analysis.states.signs import signs_add_up
 from spectra.errors import ConvergenceError, ModelError
-from spectra.formulas.calculus import with_zeros
-from spectra.operators.ages.slopes import members
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import Discretised
+from spectra.operators.protocol import State, Structure
+
+_FIT = first_fit(1e-8)
+_SINGULAR = 1e-5  # the noise of a state that is one of a continuum
+_UNDERSHOOT = 1e-2  # what a coarse mesh may leave of a density that is truly non-negative
+_MOST_ROUNDS, _MOST_STATES = 5, 64
 
 
-def disease_free(system: Discretised, near: State | None = None) -> State:
-    """`near` is that state on another mesh, or at nearby parameters."""
-    if system.vanishing.all():
-        nothing = np.zeros((1, len(system.vanishing)))
-        return system.state(nothing, near, felt=nothing)
+class NoDiseaseFreeState(ModelError):
+    def __init__(self, message: str | None = None) -> None:
+        super().__init__(
+            message
+            or "no single disease-free steady state was found. If births are proportional to the population, "
+            "its size is not determined: give a number as the birth, or let births or deaths depend on "
+            "crowding."
+        )
+
+
+@dataclass(frozen=True)
+class DiseaseFreeStates:
+    states: list[State]
+    doubts: list[str]
+
+
+def disease_free(structure: Structure, near: State | None = None) -> State:
+    """`near` is that state on another mesh, or at nearby parameters.
+
+    Without it, the healthy must be linear.
+    """
+    structure = structure.isolated()
+    if structure.vanishing.all():
+        return structure.empty(near)
     if near is None:
-        return _search(system)
-    steady = settle(system.adopt(near), "uninfected")
+        guess = structure.coupling.spread(
+            natural_sizes(structure) * structure.landscape.fed[None, structure.border.field_of_unknown]
+        )
+        steady = settle(structure.state(guess), "uninfected", most=25)
+        if steady is None or steady.noise > _SINGULAR or undershoot(steady.state) > _UNDERSHOOT:
+            raise NoDiseaseFreeState
+        return steady.state
+    steady = settle(structure.adopt(near), "uninfected")
     if steady is None:
         raise ConvergenceError("the disease-free state was lost on a finer mesh. It may be about to vanish.")
     return steady.state
 
 
-def _search(system: Discretised) -> State:
-    """Nonlinear births may have several steady states, the empty one among them.
+def disease_free_states(structure: Structure) -> DiseaseFreeStates:
+    """Every one that the search reaches, on a mesh that fits it."""
+    structure, landscape = structure.isolated(), structure.landscape
+    if landscape.healthy_are_linear:
+        return DiseaseFreeStates([_resolved(disease_free(structure))], [])
+    scatter, states = Scatter(structure, landscape.healthy_faces, ~structure.vanishing), list[State]()
+    for _ in range(_MOST_ROUNDS):
+        before = len(states)
+        for guess in scatter.guesses():
+            steady = settle_and_resolve(guess, "uninfected", _FIT) if len(states) < _MOST_STATES else None
+            usable = steady and steady.noise < _SINGULAR and undershoot(steady.state) < _UNDERSHOOT
+            if steady and usable and not any(same_state(steady.state, known) for known in states):
+                states.append(steady.state)
+        if len(states) == before and signs_add_up(states, "uninfected"):
+            return DiseaseFreeStates(states, [])
+    if not states:
+        raise NoDiseaseFreeState
+    doubt = "The healthy can grow without bound, or there is a disease-free state that was not reached."
+    return DiseaseFreeStates(states, [doubt])
 
-    We take the most populous.
-    """
-    team, equations = system.coupling.team, system.equations
-    kept = members(equations, "uninfected")
-    free = {name for name in equations.densities + equations.fields if name not in equations.vanishing}
-    feedback = [
-        x for jacobian in equations.jacobians for (i, j), x in jacobian.items() if i in kept and j in kept
-    ]
-    nonlinear = any(not with_zeros(x, equations.vanishing).unknowns.isdisjoint(free) for x in feedback)
-    found = []
-    for size in 10.0 ** np.arange(-4, 11, 0.5) if nonlinear else [1.0]:
-        guess = system.coupling.spread(size * ~system.vanishing[None])
-        steady = settle(system.state(guess), "uninfected", most=25)
-        if steady is not None and steady.noise < 1e-5 and undershoot(steady.state) < 1e-2:
-            found.append((team.sum(np.abs(steady.state.border).sum()), steady.state))
-    if not found:
-        raise ModelError(
-            "no single disease-free steady state was found. If births are proportional to the population, "
-            "its size is not determined: give a number as the birth, or let births "
-            "or deaths depend on crowding."
-        )
-    return max(found, key=lambda pair: pair[0])[1]
+
+def _resolved(state: State) -> State:
+    state.structure.require_disease_free(state)  # before a mesh is refined for what is not a number
+    for _ in range(60):
+        better = state.structure.improved(state.structure.shapes(state), _FIT)
+        if better is state.structure:
+            break
+        state = disease_free(better, state)
+    return state

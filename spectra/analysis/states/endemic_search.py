@@ -2,32 +2,36 @@
 
 The integrals that carry infection are multiplied by a strength. The branch that leaves the disease-free
 state where R0 = 1 is followed over a wide range of strengths, and each pass through strength 1 is a state
-of the model. States off that branch are looked for from heavy infection, and beside each saddle.
+of the model. That is all that a mass-action model with one strain needs, unless the branch folds or the
+signs do not add up. Any other model is also searched from scattered starts on every face.
 """
 
-import itertools
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.invasion.perron import Perron, perron
-from spectra.analysis.invasion.unit_radius import unit_radius
+from spectra.analysis.perron.root import Perron, perron
+from spectra.analysis.perron.unit_radius import unit_radius
+from spectra.analysis.results import Estimate
 from spectra.analysis.states.continuation import LOOSE, ROUGH, Arc, LostBranch, Point, follow, point_at
 from spectra.analysis.states.disease_free import disease_free
-from spectra.analysis.states.endemic import is_endemic, same_state, total_infected
-from spectra.analysis.states.newton import settle
-from spectra.analysis.states.seeds import beside_a_saddle, leave_disease_free, lesser_modes
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import Discretised
+from spectra.analysis.states.endemic import is_endemic, total_infected
+from spectra.analysis.states.measures import same_state
+from spectra.analysis.states.newton import settle, settle_and_resolve
+from spectra.analysis.states.scatter import Scatter
+from spectra.analysis.states.seeds import leave_disease_free, lesser_modes
+from spectra.analysis.states.signs import signs_add_up
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import MANY_GROUPS
+from spectra.operators.protocol import State, Structure
 
 WIDEST = 1e3  # strengths are searched up to this factor beyond 1 and the critical one
 WIDEST_FOR_MANY_GROUPS = 4.0
 _TRACING, _CAREFUL = (5, 2e-3), (12, 1e-6)  # order and fit
 _NEAR = 1e-3  # a fold or R0 this near to the model's own strength needs the careful mesh
-_MOST_SADDLES = 6
+_UNSIGNED = 1e-7  # the distance from R0 = 1 within which the search's mesh may be on the other side
+_MOST_ROUNDS, _MOST_STATES, _MOST_TRACED = 6, 100, 4
 
 
 @dataclass(frozen=True)
@@ -39,55 +43,61 @@ class Strength:
     def admits(self, parameter: float) -> bool:
         return abs(parameter) < 700
 
-    def at(self, like: Discretised, parameter: float, *, same_border: bool = True) -> Discretised:
+    def at(self, like: Structure, parameter: float, *, same_border: bool = True) -> Structure:
         return like.strengthened(self.carriers, float(np.exp(parameter)))
 
     def slope(self, state: State, residual: np.ndarray, parameter: float) -> np.ndarray:
-        return state.system.strength_slope(state, residual, self.carriers)
+        return state.structure.strength_slope(state, residual, self.carriers)
 
 
 @dataclass(frozen=True)
 class Search:
     """`strengths` is the range over which branches were followed. `doubts` says what may have been missed.
 
-    The search is `simple` if it met one branch at most, without any fold. The model is `reducible` if
-    several branches leave the disease-free state.
+    The search is `simple` if it met one branch at most, without any fold.
     """
 
     states: list[State]
     strengths: tuple[float, float] | None
     doubts: list[str]
     simple: bool = False
-    reducible: bool = False
 
 
-def endemic_states(free: State, r0: float, *, has_threshold: bool = True) -> Search:
-    """Each state is on a coarse mesh, and wants `refine`."""
-    if free.system.is_linear:
+def endemic_states(free: State, r0: Estimate, others: list[State], *, has_threshold: bool = True) -> Search:
+    """Each state is on a coarse mesh, and wants `refine`. `others` are the other disease-free states."""
+    if free.structure.is_linear:
         return Search([], None, [], simple=True)
-    tracer = _Tracer(free, *(_CAREFUL if abs(r0 - 1) < _NEAR and has_threshold else _TRACING))
+    tracer = _Tracer(free, *(_CAREFUL if abs(r0.value - 1) < _NEAR and has_threshold else _TRACING))
     tracer.run(has_threshold)
     if tracer.nearest_fold < _NEAR and tracer.fit != _CAREFUL[1]:
         tracer = _Tracer(free, *_CAREFUL)
         tracer.run(has_threshold)
+
+    def adds_up() -> bool:
+        # At R0 = 1 the disease-free state has no sign, and the verdict on it is undecided anyway.
+        unsigned = has_threshold and abs(r0.value - 1) <= r0.error + _UNSIGNED
+        return unsigned or signs_add_up(
+            [*tracer.states, *([free, *others] if has_threshold else [])], "observed"
+        )
+
+    landscape = free.structure.landscape
+    one_branch = len(landscape.infected_faces) == 1 and not (tracer.folded or tracer.reducible or others)
+    plain = one_branch and landscape.is_mass_action and landscape.healthy_are_linear
+    if not (plain and adds_up()) and not tracer.scatter(adds_up):
+        tracer.doubts.append(
+            "R0 > 1, but no endemic state was reached. Infection may grow without bound, or a class turn "
+            "negative."
+            if r0.value > 1 and has_threshold and not tracer.states
+            else "There may be more endemic states than the search has room for."
+            if len(tracer.states) >= _MOST_STATES or adds_up()
+            else "Either infection can grow without bound, or there is an endemic state that was not reached."
+        )
     if tracer.nearest_fold < 1e-9:
         tracer.doubts.append("The model lies on a fold, so the number of endemic states is uncertain.")
-    if r0 > 1 + 1e-11 and has_threshold and not tracer.states:
-        tracer.doubts.append(
-            "R0 > 1, but no endemic state was reached. "
-            "Infection may grow without bound, or a class turn negative."
-        )
-    simple = not (tracer.folded or tracer.reducible or tracer.doubts) and len(tracer.states) == (
-        r0 > 1 or not has_threshold
-    )
-    reached = np.exp([min(tracer.visited), max(tracer.visited)]) if tracer.visited else None
-    return Search(
-        tracer.states,
-        None if reached is None else (reached[0], reached[1]),
-        tracer.doubts,
-        simple,
-        tracer.reducible,
-    )
+    expected = r0.value > 1 or not has_threshold
+    simple = one_branch and not (tracer.folded or tracer.doubts) and len(tracer.states) == expected
+    reached = np.exp([min(tracer.visited), max(tracer.visited)]).tolist() if tracer.visited else None
+    return Search(tracer.states, None if reached is None else (reached[0], reached[1]), tracer.doubts, simple)
 
 
 def continued_states(free: State, r0: float, neighbour: list[State]) -> Search | None:
@@ -96,8 +106,8 @@ def continued_states(free: State, r0: float, neighbour: list[State]) -> Search |
         return None
     states = []
     for near in neighbour:
-        system = free.system.on(free.system.problem.moved_mesh(near.system.mesh, near.system.problem))
-        steady = settle(system.adopt(near), most=10)
+        structure = free.structure.on_mesh_of(near)
+        steady = settle(structure.adopt(near), most=10)
         if steady is None or not is_endemic(steady.state):
             return None
         states.append(steady.state)
@@ -106,14 +116,16 @@ def continued_states(free: State, r0: float, neighbour: list[State]) -> Search |
 
 class _Tracer:
     def __init__(self, free: State, order: int, fit: float) -> None:
-        self.free, self.fit = disease_free(free.system.with_order(order), free), fit
+        structure = free.structure.with_order(order)
+        self.free, self.fit = structure.adopt(disease_free(structure, free)), fit
         self.states: list[State] = []
         self.doubts: list[str] = []
         self.visited: list[float] = []
         self.nearest_fold, self.folded, self.reducible = np.inf, False, False
+        self._traced = 0
         self._last_step = min(fit, 1e-4)
         self._family, self._bounds = Strength(()), (0.0, 0.0)
-        self._many = free.system.coupling.total > MANY_GROUPS
+        self._many = free.structure.coupling.total > MANY_GROUPS
         self._widest = np.log(WIDEST_FOR_MANY_GROUPS if self._many else WIDEST)
 
     def run(self, has_threshold: bool) -> None:
@@ -126,23 +138,36 @@ class _Tracer:
             self._branch_off(critical, mode)
             for factor, lesser in lesser_modes(self._operator(critical)):
                 # Where the strength scales all of V, a lesser mode becomes critical in proportion.
-                strength, team = critical - np.log(factor), self.free.system.coupling.team
+                strength, ranks = critical - np.log(factor), self.free.structure.coupling.ranks
                 if (
                     strength < self._bounds[1]
-                    and team.largest(self._operator(strength).apply(lesser) - lesser) < 1e-8
+                    and ranks.largest(self._operator(strength).apply(lesser) - lesser) < 1e-8
                 ):
                     self.reducible = True
                     self._branch_off(strength, lesser)
         if not self._many:
             self._try(self._heavy())
-        for state in itertools.islice(self.states, _MOST_SADDLES):  # the list grows as states are found
-            for guess in beside_a_saddle(state, self._heavy(state)):
-                self._try(guess)
+
+    def scatter(self, adds_up: Callable[[], bool]) -> bool:
+        """Whether a round of starts found nothing new, with signs that add up."""
+        structure = self.free.structure
+        faces = structure.landscape.infected_faces or [np.ones(len(structure.border.meshes), bool)]
+        scatter = Scatter(structure, faces, np.ones(structure.border.size, bool))
+        for done in range(_MOST_ROUNDS):
+            before = len(self.states)
+            for guess in scatter.guesses():
+                if len(self.states) < _MOST_STATES and total_infected(guess) > 0:
+                    self._try(guess)
+            if len(self.states) == before and (done or len(faces) == 1 == before) and adds_up():
+                if scatter.is_thorough:  # it does not matter any more where a branch was lost
+                    self.doubts.clear()
+                return len(self.states) < _MOST_STATES
+        return False
 
     def _operator(self, strength: float, family: Strength | None = None) -> Characteristic:
         return (
             (family or self._family)
-            .at(self.free.system, strength)
+            .at(self.free.structure, strength)
             .linearise(self.free, "infected")
             .characteristic(0.0)
         )
@@ -153,11 +178,11 @@ class _Tracer:
 
         def radius(weakness: float) -> Perron:
             nonlocal last
-            fields = self.free.system.border.field_of_unknown
+            fields = self.free.structure.border.field_of_unknown
             last = perron(self._operator(-weakness, family), fields, last and last.right)
             return last
 
-        for family in map(Strength, self.free.system.carriers()):
+        for family in map(Strength, self.free.structure.carriers()):
             if radius(100.0).radius < 1 - 1e-4 and (
                 crossing := unit_radius(radius, 0.0, -1.0, -100.0, 1e-13)
             ):
@@ -165,30 +190,31 @@ class _Tracer:
         return family, 0.0, None
 
     def _branch_off(self, critical: float, mode: np.ndarray) -> None:
-        free = replace(self.free, system=self._family.at(self.free.system, critical))
+        free = replace(self.free, structure=self._family.at(self.free.structure, critical))
         offset = float(np.clip(abs(critical) / 10, 1e-11, 0.05))
         if start := leave_disease_free(self._family, free, critical, mode, offset):
             self._trace(start, 1e-2)
 
     def _heavy(self, like: State | None = None) -> State:
-        system = (like or (self.states[-1] if self.states else self.free)).system
-        return system.heavily_infected(system.adopt(self.free))
+        structure = (like or (self.states[-1] if self.states else self.free)).structure
+        return structure.heavily_infected(structure.adopt(self.free))
 
     def _try(self, guess: State) -> None:
         """If Newton's method leads to a new state, follow its branch both ways."""
         steady = settle(guess, most=25, last_step=0.1)
         if steady is None or any(same_state(steady.state, known, 10 * self.fit) for known in self.states):
             return
-        steady = settle(steady.state, most=15, last_step=self._last_step)
-        for _ in range(30):
-            if steady is None or not total_infected(steady.state) > 0:
-                return
-            system = steady.state.system
-            better = system.improved(system.shapes(steady.state), self.fit)
-            if better is system:
-                break
-            steady = settle(better.adopt(steady.state), last_step=self._last_step)
-        if steady and steady.noise < 1e-2 and self._keep(steady.state) and self._family.carriers:
+        if not total_infected(steady.state) > 0:
+            return
+        steady = settle_and_resolve(steady.state, "observed", self.fit, self._last_step)
+        if (
+            steady
+            and steady.noise < 1e-2
+            and self._keep(steady.state)
+            and self._family.carriers
+            and self._traced < _MOST_TRACED
+        ):
+            self._traced += 1
             start = point_at(self._family, steady.state, 0.0)
             for point in (start, start.reversed()) if start else ():
                 self._trace(point, 0.2 if self._many else 1e-5)
@@ -247,7 +273,7 @@ class _Tracer:
 
     def _settle(self, point: Point) -> None:
         steady = settle(
-            self._family.at(point.state.system, 0.0).state(point.border, point.state),
+            self._family.at(point.state.structure, 0.0).state(point.border, point.state),
             last_step=self._last_step,
         )
         if steady is None:

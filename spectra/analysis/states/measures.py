@@ -2,37 +2,54 @@
 
 import numpy as np
 
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import Discretised
+from spectra.operators.protocol import State, Structure
+
+_FAINT = 1e-20  # of a field's natural size
+_SMALL_PART = 1e-3  # of a field's largest unknown
+_ROUNDING_OF_ZERO = 1e-9  # of a field's natural size, or of the largest density
 
 
-def sizes_of(system: Discretised, border: np.ndarray) -> np.ndarray:
-    """What a change in each unknown counts against: itself, or a thousandth of its field's largest."""
-    largest = _largest_in_field(system, border)
-    return np.maximum(np.abs(border), np.where(largest > 0, 1e-3 * largest, 1))
+def sizes_of(structure: Structure, border: np.ndarray) -> np.ndarray:
+    """What a change in each unknown counts against: itself, or a small part of its field."""
+    largest = largest_in_field(structure, border)
+    return np.maximum(np.abs(border), np.where(largest > 0, _SMALL_PART * largest, 1))
 
 
-def movable(system: Discretised, border: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """All unknowns but those of an absent strain, which must stay zero and not grow from rounding."""
-    present, fed = _largest_in_field(system, border), _largest_in_field(system, residual)
-    return ~system.vanishing | (present > 0) | ~(fed <= 1e-14 * present[system.vanishing].max(initial=0))
-
-
-def surviving(system: Discretised, border: np.ndarray, earlier: np.ndarray) -> np.ndarray:
-    """All unknowns but those of a strain that has died out since `earlier`, while another has not."""
-    now, before = _largest_in_field(system, border), _largest_in_field(system, earlier)
-    kept = np.divide(now, before, out=np.full_like(now, np.nan), where=system.vanishing & (before > 0))
-    return ~(kept < 1e-11 * np.nanmax(kept, initial=0))
+def movable(structure: Structure, border: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """All unknowns but those of an absent field that nothing feeds, which must not grow from rounding."""
+    return largest_in_field(structure, (border != 0) | (residual != 0)) > 0
 
 
 def undershoot(state: State) -> float:
     """The most negative value of any density or scalar, as a share of its largest. It is 0 for none."""
-    densities = np.moveaxis(state.densities, -1, 0).reshape(state.densities.shape[-1], -1)
-    classes = [*densities, *state.border[:, state.system.is_scalar].T]
-    low, high = state.system.coupling.team.max(np.array([(-x.min(), np.abs(x).max()) for x in classes]).T)
-    return float((low / np.maximum(high, 1e-9 * high.max() + 1e-300)).max(initial=0))
+    structure, count = state.structure, state.densities.shape[-1]
+    classes = [*np.moveaxis(state.densities, -1, 0), *state.border[:, structure.is_scalar].T]
+    low, high = structure.coupling.ranks.max(np.array([(-x.min(), np.abs(x).max()) for x in classes]).T)
+    if (low <= 0).all():
+        return 0.0
+    floors = np.r_[np.full(count, high[:count].max(initial=0)), natural_sizes(structure)[structure.is_scalar]]
+    return float((low / np.maximum(high, _ROUNDING_OF_ZERO * floors + 1e-300)).max())
 
 
-def _largest_in_field(system: Discretised, border: np.ndarray) -> np.ndarray:
-    largest = np.maximum.reduceat(np.abs(border).max(axis=0), [part.start for part in system.border.parts])
-    return system.coupling.team.max(largest)[system.border.field_of_unknown]
+def same_state(one: State, other: State, within: float = 1e-3) -> bool:
+    structure = one.structure
+    theirs = structure.border.adopt(other.structure.border, other.border)
+    sizes = sizes_of(structure, np.maximum(np.abs(one.border), np.abs(theirs)))
+    return structure.coupling.ranks.largest((one.border - theirs) / sizes) < within
+
+
+def faintly(free: State, mode: np.ndarray) -> tuple[State, float]:
+    """The state with so little of this mode that it is linear, and how much that is."""
+    structure = free.structure
+    along = mode * structure.vanishing
+    amplitude = _FAINT / (structure.coupling.ranks.largest(along / natural_sizes(structure)) or 1)
+    return structure.state(free.border + amplitude * along, free), amplitude
+
+
+def natural_sizes(structure: Structure) -> np.ndarray:
+    return structure.landscape.sizes[structure.border.field_of_unknown]
+
+
+def largest_in_field(structure: Structure, border: np.ndarray) -> np.ndarray:
+    largest = np.maximum.reduceat(np.abs(border).max(axis=0), [part.start for part in structure.border.parts])
+    return structure.coupling.ranks.max(largest)[structure.border.field_of_unknown]

@@ -7,10 +7,9 @@ from scipy import sparse
 
 from spectra.analysis.states.continuation import TIGHT, Family, Point, correct
 from spectra.analysis.states.endemic import total_infected
-from spectra.analysis.states.measures import sizes_of
-from spectra.operators.ages.state import State
-from spectra.operators.backend import Eigenproblem
+from spectra.analysis.states.measures import faintly
 from spectra.operators.characteristic import Characteristic
+from spectra.operators.protocol import State
 
 _MOST_FOR_ALL_MODES = 120  # unknowns on the whole border
 _MOST_MODES = 6
@@ -23,11 +22,11 @@ def leave_disease_free(
 
     There is none if the parameter never moves, as in a model that is linear in the infected.
     """
-    system, along = free.system, mode * free.system.vanishing
-    per_amplitude = total_infected(system.state(free.border + 1e-20 * along, free)) / 1e-20
-    if not per_amplitude > 0:
+    along = mode * free.structure.vanishing
+    faint, amplitude = faintly(free, mode)
+    if not total_infected(faint) > 0:
         return None
-    amplitude, found = 1e-7 * system.size_of_population(free) / per_amplitude, None
+    amplitude, found = 1e13 * amplitude, None
     for _ in range(16):
         point = correct(
             family,
@@ -48,10 +47,10 @@ def lesser_modes(operator: Characteristic) -> Iterator[tuple[float, np.ndarray]]
     coupling = operator.coupling
     if coupling.total * len(operator.mixed) > _MOST_FOR_ALL_MODES:
         return
-    matrix = sparse.vstack(coupling.team.gather(operator.rows())).toarray()
+    matrix = sparse.vstack(coupling.ranks.gather(operator.rows())).toarray()
     if matrix.all():
         return
-    values, vectors = coupling.team.broadcast(np.linalg.eig(matrix))
+    values, vectors = coupling.ranks.broadcast(np.linalg.eig(matrix))
     modes = []
     for index in np.argsort(-values.real)[1:]:
         vector = (vectors[:, index] / vectors[np.abs(vectors[:, index]).argmax(), index]).real
@@ -59,21 +58,3 @@ def lesser_modes(operator: Characteristic) -> Iterator[tuple[float, np.ndarray]]
         if not values[index].imag and values[index].real > 1e-3 * values.real.max() and (vector >= 0).all():
             modes.append((float(values[index].real), vector.reshape(coupling.total, -1)[coupling.owned]))
     yield from modes[:_MOST_MODES]
-
-
-def beside_a_saddle(state: State, heavy: State) -> Iterator[State]:
-    """If a state repels along a real direction, guesses along it. Another state often lies that way."""
-    system, team = state.system, state.system.coupling.team
-    operator, units = system.linearise(state).characteristic(0.0), sizes_of(system, heavy.border).ravel()
-    problem = Eigenproblem(
-        lambda x: operator.apply(x * units) / units,
-        np.ones(len(units)),
-        largest="real",
-        tolerance=1e-6,
-        restarts=20,
-    )
-    values, vectors = system.coupling.backend.eigenpairs(problem)
-    if len(values) and values[0].real > 1 + 1e-5 and abs(values[0].imag) < 1e-6:
-        direction = (np.abs(vectors[0]) / team.largest(vectors[0]) * units).reshape(state.border.shape)
-        for share in (1e-1, 1e-3, 1e-5):
-            yield system.state(state.border + share * direction * system.vanishing, state)

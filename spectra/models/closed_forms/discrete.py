@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from spectra.models.families.leslie import Leslie
+from spectra.models.leslie import Leslie
 from spectra.models.recursion import Recursion
 from spectra.models.theory import ClosedForm
 

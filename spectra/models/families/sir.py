@@ -34,6 +34,7 @@ class SIR(Model):
         "recovery": "a",
         "transmission": "ab",
     }
+    _kernel = "transmission"
     _sections = ("groups",)
 
     def _optional_keys(self) -> tuple[str, ...]:

@@ -6,6 +6,7 @@ from spectra.errors import ModelError
 from spectra.models.closed_forms import known, known_root
 from spectra.models.closed_forms.sirs import SIRS
 from spectra.models.compiler import compile_equations
+from spectra.models.conventions import Conventions
 from spectra.models.equations import Equations
 from spectra.models.hypotheses.common import above_threshold, below_threshold
 from spectra.models.hypotheses.rates import constant_value, is_bounded
@@ -23,6 +24,7 @@ class SIRSInfectionAge(Model):
 
     kind = "sirs-infection-age"
     _keys = {"recruitment": "", "mortality": "", "immunity_loss": "", "transmission": "a", "recovery": "a"}
+    _conventions = Conventions(age_name="time since infection")
     _default_max_age = math.inf
 
     def _state_equations(self) -> Equations:

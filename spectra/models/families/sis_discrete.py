@@ -4,10 +4,11 @@ import numpy as np
 
 from spectra.errors import ModelError
 from spectra.models.closed_forms import discrete
+from spectra.models.conventions import Conventions, Disc
 from spectra.models.families.class_lists import by_class, count_classes, require
-from spectra.models.families.leslie import ROUNDING, Leslie
 from spectra.models.hypotheses.common import above_threshold
 from spectra.models.hypotheses.zhou_ma import keeps_order
+from spectra.models.leslie import ROUNDING, Leslie
 from spectra.models.model import Model
 from spectra.models.recursion import Recursion
 from spectra.models.theory import ClosedForm, Findings, Hypothesis, Theorem
@@ -34,7 +35,7 @@ class SISDiscrete(Model):
         "infectivity": "a",
         "recovery": "a",
     }
-    _discrete = True
+    _conventions = Conventions(Disc(), "age class", whole_steps=True)
 
     def _optional_keys(self) -> tuple[str, ...]:
         return ("infected_immigration", "initial_population")
@@ -46,7 +47,7 @@ class SISDiscrete(Model):
             raise ModelError("sis-discrete takes no max_age: its lists give the classes. Remove it.")
         return float(count_classes(given))
 
-    def _compile(self) -> None:
+    def _state_equations(self) -> Recursion:
         lists = {key: by_class(self._parameters, key) for key in self._keys if key in self._parameters}
         imports = lists.setdefault("infected_immigration", np.zeros(int(self.max_age)))
         _check_ranges(lists)
@@ -61,6 +62,7 @@ class SISDiscrete(Model):
         carry = np.maximum(survival - lists["recovery"], 0) / scale
         self._leslie, self._recovery = leslie, lists["recovery"]
         self._recursion = Recursion(population, carry, susceptibility, lists["infectivity"] / scale, imports)
+        return self._recursion
 
     def _closed_forms(self) -> list[ClosedForm]:
         return discrete.closed_forms(self._leslie, self._recursion)

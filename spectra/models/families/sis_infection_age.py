@@ -11,7 +11,7 @@ from spectra.models.closed_forms import known, known_root
 from spectra.models.closed_forms.roots import CLEARLY_ABOVE_ONE
 from spectra.models.closed_forms.shapes import decay_rate
 from spectra.models.closed_forms.two_ages import TwoAges
-from spectra.models.equations import Equations, Lag, Term, density
+from spectra.models.equations import Equations, InfectionAge, Term, density
 from spectra.models.families.stationary import STATIONARY_POPULATION
 from spectra.models.hypotheses.rates import has_positive_floor, is_bounded
 from spectra.models.model import Model
@@ -34,6 +34,8 @@ class SISInfectionAge(Model):
         "infectivity": "ac",
     }
 
+    _kernel = "contact_rate * infectivity"
+
     def _derived(self, given: Mapping[str, object]) -> dict[str, object]:
         return {"population": STATIONARY_POPULATION}
 
@@ -42,7 +44,7 @@ class SISInfectionAge(Model):
             return self._parameters.formula(text, {"I": density("I"), "force": unknown("force")})
 
         incidence = "new(contact_rate * (population - I) * force / total(contact_rate * population))"
-        since_infection = Lag(
+        since_infection = InfectionAge(
             weight=formula("contact_rate * infectivity"), exit=formula("mortality + recovery")
         )
         return Equations(
@@ -50,7 +52,7 @@ class SISInfectionAge(Model):
             changes={"I": formula(f"{incidence} - (mortality + recovery) * I")},
             births={"I": ZERO},
             scalars={},
-            terms=(Term("force", formula(incidence), lag=since_infection),),
+            terms=(Term("force", formula(incidence), infection_age=since_infection),),
             integrals={"force": unknown("force")},
             infected=frozenset({"I"}),
         )

@@ -35,6 +35,7 @@ class SISVertical(Model):
         "infectivity": "a",
         "vertical": "",
     }
+    _kernel = "susceptibility(a) * infectivity(b)"
     _r0_route = "horizontal"
 
     def _derived(self, given: Mapping[str, object]) -> dict[str, object]:

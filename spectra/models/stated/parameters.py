@@ -42,7 +42,7 @@ class Parameters:
             require_usable_name(name)
         self.definitions = {canonical(name): value for name, value in definitions.items()}
         self.max_age, self._folder, self._groups = max_age, folder, groups
-        self._second_age, self._lists = second_age, lists
+        self.second_age, self._lists = second_age, lists
         self._trees: dict[str, Expr] = {}
         self._open: list[str] = []
         self.readings: dict[str, str] = {"groups.mixing": groups.reading} if groups and groups.reading else {}
@@ -115,14 +115,14 @@ class Parameters:
         if self._lists and not callable(value):
             return Expr("list", data=Values(values.numbers(value, "the list")))
         if isinstance(value, np.ndarray):
-            return values.equal_bands(value, self.max_age, self._second_age)
+            return values.equal_bands(value, self.max_age, self.second_age)
         if hasattr(value, "to_numpy"):
             shape: tuple[int, ...] = getattr(value, "shape", ())
             if len(shape) == 2 and shape[1] > 2 and shape[1] - shape[0] in (0, 1):
                 raise ModelError("say what this square data frame is, as in {'contact_matrix': frame}.")
             return self._read_table(name, {"rates": value})
         if callable(value):
-            return values.python_function(name, value, self.max_age, self._second_age)
+            return values.python_function(name, value, self.max_age, self.second_age)
         if isinstance(value, list | tuple):
             raise ModelError(
                 "a plain list is for the discrete model. Write { breaks = [...], values = [...] } "
@@ -138,7 +138,7 @@ class Parameters:
                 options = ["band_width", "sheet", "column", "where", "rows"]
                 require_known(spec, ["breaks", "values", "by_group", *tables.KINDS, *options], "the table")
                 raise ModelError(f"the table needs one of: values, by_group, {', '.join(tables.KINDS)}.")
-            return values.read_steps(spec, self.max_age, self._second_age)
+            return values.read_steps(spec, self.max_age, self.second_age)
         has_people = "contact_matrix" in spec and "population" in self and "population" not in self._open
         people = self._people if has_people and GROUP not in self["population"].free else None
         table = tables.read_table(spec, self._folder, self.max_age, people)

@@ -6,7 +6,7 @@ from discretization.mesh import Mesh
 from spectra.errors import TooLarge
 from spectra.formulas.expression import GROUP
 from spectra.memory import require_memory
-from spectra.operators.ages.problem import Problem
+from spectra.operators.ages.meshing.problem import Problem
 from spectra.operators.coupling import Coupling
 
 MOST_UNKNOWNS = 2_000_000  # in one group
@@ -20,8 +20,7 @@ def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) 
     equations, coupling = problem.equations, problem.coupling
     classes, fields = len(equations.densities), len(equations.fields)
     border = sum(plan.mesh_for(mesh).size for plan in problem.plans(mesh.end)) + len(equations.scalars)
-    lines = len(mesh) * mesh.order if any(term.lag for term in equations.terms) else 0
-    unknowns = mesh.size * (classes + lines)
+    unknowns = problem.unknowns_on(mesh)
     if unknowns > MOST_UNKNOWNS or border > MOST_BORDER:
         raise TooLarge(
             f"one group needs {unknowns:,} unknowns in age and {border:,} for its integrals, and the limits "
@@ -34,13 +33,13 @@ def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) 
     if whole_analysis:
         # Measured: the factors, the Krylov basis, and at least the mesh that a search for roots will need.
         each += max(unknowns, _FEWEST_NODES_FOR_ROOTS * classes) * (220 * mesh.order + 60 * classes + 1000)
-    groups = -(-coupling.total // coupling.team.size)
+    groups = -(-coupling.total // coupling.ranks.size)
     neighbours = 1 if coupling.mixing is None else coupling.mixing.nnz / coupling.total
     needed = each * (1 if alike else groups) + groups * border * 400
     needed += groups * border**2 * (100 * neighbours if whole_analysis else 0 if alike else 48)
     require_memory(
         needed + _on_every_rank(coupling, border, whole_analysis),
-        coupling.team,
+        coupling.ranks,
         "Use ranks on more machines, fewer groups or bands, a larger --tol, or `spectra r0` for R0 alone.",
     )
 

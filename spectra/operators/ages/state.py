@@ -2,57 +2,86 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import cast
 
 import numpy as np
 
 from spectra.formulas.expression import Expr
+from spectra.operators.ages.grid import Grid, stacked
+from spectra.operators.protocol import State, Structure, Weights
 
-if TYPE_CHECKING:
-    from spectra.operators.ages.structure import Discretised
+Entries = dict[tuple[int, int], np.ndarray]
 
 
-@dataclass(frozen=True, eq=False)
-class State:
-    """`felt` is the border after mixing, and `densities` is (groups, elements, order, densities).
+class AgeState(State):
+    @classmethod
+    def of(cls, grid: Grid, border: np.ndarray, densities: np.ndarray) -> AgeState:
+        return cls(cast(Structure, grid), border, grid.coupling.mix(border, grid.mixed), densities)
 
-    If all groups are alike, each array has one row for them all.
-    """
-
-    system: Discretised
-    border: np.ndarray
-    felt: np.ndarray
-    densities: np.ndarray
+    @property
+    def grid(self) -> Grid:
+        return cast(Grid, self.structure)
 
     @cached_property
     def at_nodes(self) -> dict[str, np.ndarray]:
-        equations, fields = self.system.equations, self.system.border.fields(self.felt)
-        values = [*np.moveaxis(self.densities, -1, 0), *np.moveaxis(fields, -1, 0)]
+        equations, fields = self.grid.equations, self.grid.border.fields(self.force)
+        values = [x[..., k] for x in (self.densities, fields) for k in range(x.shape[-1])]
         return dict(zip(equations.densities + equations.fields, values, strict=True))
 
     @cached_property
     def at_birth(self) -> dict[str, np.ndarray]:
-        return dict(zip(self.system.equations.fields, self.system.border.at_birth @ self.felt.T, strict=True))
+        return dict(zip(self.grid.equations.fields, self.grid.border.at_birth @ self.force.T, strict=True))
 
     def nodal(self, formulas: Collection[Expr]) -> np.ndarray:
-        return stacked([self.system.at_nodes(x, self.at_nodes) for x in formulas])
+        return stacked([self.grid.at_nodes(x, self.at_nodes) for x in formulas])
 
     def ageless(self, formulas: Collection[Expr]) -> np.ndarray:
-        return stacked([self.system.at_birth(x, self.at_birth) for x in formulas])
+        return stacked([self.grid.at_birth(x, self.at_birth) for x in formulas])
 
     @cached_property
     def integrands(self) -> np.ndarray:
-        equations, lines = self.system.equations, self.system.lines
+        """(groups, elements, order, fields), with zeros for the scalars."""
+        equations, gains = self.grid.equations, self.grid.steady_gains
         values = self.nodal(equations.at_each_age[len(equations.densities) :])
-        return values * lines.steady_gains[..., None] if lines else values
+        return values if gains is None else values * gains[..., None]
+
+    def people(self, names: Collection[str]) -> np.ndarray:
+        """The total of these densities and scalars, in each of this rank's groups."""
+        grid, chosen = self.grid, [name in names for name in self.grid.equations.densities]
+        aged = grid.mesh.integrate(self.densities[..., chosen].sum(axis=-1) * grid.weight)
+        return grid.coupling.spread(aged + self.border[:, grid.unknowns_of(names)].sum(axis=1))
+
+    def jacobians(self, kept: Sequence[int], weights: Weights | None = None) -> tuple[Entries, Entries]:
+        """The values of both of `Equations.jacobians`, in the rows and columns that are kept."""
+        grid, equations = self.grid, self.grid.equations
+        parts = [(1.0, equations.jacobians)]
+        if weights is not None:
+            parts = [(weights.get(route, 1.0), pair) for route, pair in equations.jacobians_by_route.items()]
+        aged: Entries = {}
+        ageless: Entries = {}
+        for weight, pair in parts:
+            places = ((aged, grid.at_nodes, self.at_nodes), (ageless, grid.at_birth, self.at_birth))
+            for jacobian, (entries, at, values) in zip(pair, places, strict=True):
+                for (i, j), slope in jacobian.items():
+                    if weight and i in kept and j in kept:
+                        value = at(slope, values) if weight == 1 else weight * at(slope, values)
+                        entries[i, j] = entries[i, j] + value if (i, j) in entries else value
+        return aged, ageless
+
+    def rates(self, classes: Sequence[int]) -> np.ndarray:
+        """The changes of these densities by each other: (groups, elements, order, classes, classes)."""
+        return dense(self.jacobians(classes)[0], classes, classes, self.grid.mesh.nodes.shape)
 
 
-def stacked(values: list[np.ndarray]) -> np.ndarray:
-    """Along a new last axis. The values differ in shape only by having one row or one for each group."""
-    stacked = np.empty((*max(value.shape for value in values), len(values)))
-    for index, value in enumerate(values):
-        stacked[..., index] = value
-    return stacked
+def dense(
+    entries: Entries, rows: Sequence[int], columns: Sequence[int], shape: tuple[int, ...]
+) -> np.ndarray:
+    chosen = {
+        (k, n): entries[i, j] for k, i in enumerate(rows) for n, j in enumerate(columns) if (i, j) in entries
+    }
+    matrix = np.zeros((max(map(len, chosen.values()), default=1), *shape, len(rows), len(columns)))
+    for (k, n), value in chosen.items():
+        matrix[..., k, n] = value
+    return matrix

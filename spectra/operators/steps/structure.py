@@ -1,109 +1,138 @@
-"""The discrete model behind the same calls as a continuous one. Its border is the one force of infection.
+"""The infected I of age classes in discrete time. The border is the one force of infection z:
 
-With the multiplier exp(lambda) in the place of lambda, R0, the growth rate, Newton's method and continuation
-need no code of their own.
+I[j+1](t+1) = imports[j+1] + (carry[j] - z crowding[j]) I[j] + susceptibility[j] z,    z = infectivity . I
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+import copy
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from discretization.mesh import Mesh
-from discretization.transport import sweep
-from spectra.models.model import Model
+from spectra.errors import ConvergenceError, ModelError
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.parser import DEFAULT_ROUTE
+from spectra.models.conventions import Disc, Region
 from spectra.models.recursion import Recursion
-from spectra.operators.ages.problem import Shapes
-from spectra.operators.ages.slopes import Block
-from spectra.operators.ages.state import State
-from spectra.operators.ages.structure import ROUNDING, Discretised
+from spectra.models.statement import Statement
 from spectra.operators.border import Border
-from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
+from spectra.operators.protocol import ROUNDING, Block, State, Weights
+from spectra.operators.records import Balance, Run, Shapes, Start
+from spectra.operators.steps.projection import NOTHING_TO_RESOLVE, Projection, through_classes
 
-_NOTHING_TO_RESOLVE = Shapes([], [], np.empty((0, 0)))
+
+@dataclass(frozen=True, eq=False)
+class OneForce:
+    sizes: np.ndarray
+    fed = np.array([False])
+    healthy_faces, infected_faces = [fed], [~fed]
+    healthy_are_linear, has_healthy_feedback, is_mass_action = True, False, True
 
 
-class Classes(Discretised):
-    """The densities of a state are the infected of each class, shaped (1, classes, 1, 1)."""
+class Steps:
+    """The densities of a state are shaped (1, classes, 1, 1). There is no mesh to refine."""
+
+    region: Region = Disc()
+    rounding = ROUNDING
+    groups_are_alike = False
 
     def __init__(self, recursion: Recursion, coupling: Coupling) -> None:
-        self.recursion, self.coupling, self.lines = recursion, coupling, None
+        self.recursion, self.coupling, self._strength = recursion, coupling, 1.0
         self.mesh = Mesh(np.arange(len(recursion.carry) + 1.0), 1)
+        self.lifetime, self.unknowns = self.mesh.end, len(self.mesh)
         self.border = Border.on(self.mesh, [Mesh(self.mesh.edges[[0, -1]], 1)], {})
-        self.scale = self._factors = np.ones((1, 1))
         self.vanishing, self.mixed, self.is_scalar = np.array([[True], [False], [False]])
-        self.is_infected = np.array([True])
         people = recursion.population
-        self.susceptibility = np.where(people > 0, recursion.susceptibility, 0)
-        self.crowding = self.susceptibility / np.where(people > 0, people, np.inf)
+        self._susceptibility = np.where(people > 0, recursion.susceptibility, 0)
+        self._crowding = self._susceptibility / np.where(people > 0, people, np.inf)
+        self.is_linear = not self._crowding.any() and not recursion.imports.any()
+
+    def improved(self, shapes: Shapes, fit: float) -> Steps:
+        return self
+
+    def with_order(self, order: int) -> Steps:
+        return self
+
+    def finer(self) -> Steps:
+        return self
+
+    def on_mesh_of(self, nearby: State) -> Steps:
+        return self
+
+    def for_model(self, statement: Statement, *, same_border: bool = True) -> Steps:
+        assert isinstance(statement.equations, Recursion)
+        return Steps(statement.equations, self.coupling)
+
+    def isolated(self) -> Steps:
+        imports = self.recursion.imports
+        return Steps(replace(self.recursion, imports=0 * imports), self.coupling) if imports.any() else self
+
+    def require_room(self) -> None:
+        """The lists were limited when they were read."""
+
+    def state(self, border: np.ndarray, near: State | None = None) -> State:
+        force, recursion = border[0, 0], self.recursion
+        arrivals = recursion.imports + np.r_[0, force * self._susceptibility[:-1]]
+        infected = through_classes(recursion.carry - force * self._crowding, arrivals)
+        return State(self, border, border, infected.reshape(1, -1, 1, 1))
+
+    def empty(self, near: State | None = None) -> State:
+        return self.state(np.zeros((1, 1)))
+
+    def adopt(self, other: State) -> State:
+        return other if other.structure is self else self.state(other.border)
+
+    def residual(self, state: State) -> np.ndarray:
+        return state.border - self._strength * (self.recursion.infectivity @ state.densities.ravel())
+
+    def linearise(
+        self, state: State, block: Block = "observed", weights: Weights | None = None
+    ) -> Projection:
+        carried = self.recursion.carry - state.border[0, 0] * self._crowding
+        caught = self._catching(state.densities.ravel()) * (weights or {}).get(DEFAULT_ROUTE, 1.0)
+        return Projection(state, carried, caught, self._strength * self.recursion.infectivity)
+
+    def _catching(self, infected: np.ndarray) -> np.ndarray:
+        """Those who enter each class newly infected, for a unit force."""
+        return np.r_[0, (self._susceptibility - self._crowding * infected)[:-1]]
+
+    def shapes(self, state: State) -> Shapes:
+        return NOTHING_TO_RESOLVE
+
+    def require_disease_free(self, state: State) -> None:
+        """The form of the recursion ensures it."""
+
+    def require_positive(self, free: State) -> None:
+        """The lists were checked when they were read."""
 
     @property
-    def is_linear(self) -> bool:
-        return not self.crowding.any() and not self.recursion.imports.any()
+    def landscape(self) -> OneForce:
+        return OneForce(np.array([self.size_of_population(None) * self.recursion.infectivity.mean() or 1.0]))
 
-    @property
-    def rounding(self) -> float:
-        return ROUNDING
+    def balance(self) -> Balance:
+        def balance(borders: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, ...]:
+            states = [self.state(border) for border in borders]
+            slopes = np.array([self.linearise(x).characteristic(0.0).blocks for x in states])
+            return borders - np.array([self.residual(x) for x in states]), borders, slopes, slopes
 
-    def without_imports(self) -> Classes:
-        return Classes(replace(self.recursion, imports=0 * self.recursion.imports), self.coupling)
-
-    def on(self, mesh: Mesh) -> Classes:
-        return self
-
-    def improved(self, shapes: Shapes, fit: float) -> Classes:
-        return self
-
-    def finer(self) -> Classes:
-        return self
-
-    def for_model(self, model: Model, *, same_border: bool = True) -> Classes:
-        return Classes(model._recursion, self.coupling)
-
-    def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
-        return np.array([bool(fields)])
+        return balance
 
     def carriers(self) -> list[frozenset[str]]:
         """Without crowding there is one state at most, and no branch worth following."""
-        return [frozenset({"force"})] if self.crowding.any() else []
+        return [frozenset({"force"})] if self._crowding.any() else []
 
-    def state(self, border: np.ndarray, near: State | None = None, felt: np.ndarray | None = None) -> State:
-        force, recursion = border[0, 0], self.recursion
-        arrivals = recursion.imports + np.r_[0, force * self.susceptibility[:-1]]
-        infected = through_classes(recursion.carry - force * self.crowding, arrivals)
-        return State(self, border, border, infected.reshape(1, -1, 1, 1))
+    def strengthened(self, fields: Collection[str], factor: float) -> Steps:
+        changed = copy.copy(self)
+        changed._strength = factor if fields else 1.0
+        return changed
 
-    def step(self, infected: np.ndarray) -> np.ndarray:
-        """The infected of each class one time step later."""
-        force, recursion = self.recursion.infectivity @ infected, self.recursion
-        staying = (recursion.carry - force * self.crowding) * infected + force * self.susceptibility
-        return recursion.imports + np.r_[0, staying[:-1]]
-
-    def produced(self, state: State) -> np.ndarray:
-        return self.scale * (self.recursion.infectivity @ state.densities.ravel())
-
-    def residual(self, state: State) -> np.ndarray:
-        return state.border - self.produced(state)
-
-    def linearise(
-        self, state: State, block: Block = "observed", weights: Mapping[str | None, float] | None = None
-    ) -> Any:
-        caught = (self.susceptibility - self.crowding * state.densities.ravel()) * (weights or {}).get(
-            "", 1.0
-        )
-        return Projection(self, self.recursion.carry - state.border[0, 0] * self.crowding, caught)
-
-    def infected_by_group(self, state: State) -> np.ndarray:
-        return state.densities.sum(axis=(1, 2, 3))
-
-    def size_of_population(self, free: State) -> float:
-        people = self.recursion.population
-        return float(people[np.isfinite(people)].sum()) or 1.0
+    def strength_slope(self, state: State, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
+        return (residual - state.border) * bool(fields)
 
     def heavily_infected(self, free: State) -> State:
         def excess(force: float) -> float:
@@ -117,52 +146,54 @@ class Classes(Discretised):
             np.array([[brentq(excess, *forces[above - 1 : above + 1]) if above else forces[0]]])
         )
 
-    def shapes(self, state: State) -> Shapes:
-        return _NOTHING_TO_RESOLVE
+    def infected_by_group(self, state: State) -> np.ndarray:
+        return state.densities.sum(axis=(1, 2, 3))
 
+    def size_of_population(self, free: State | None) -> float:
+        people = self.recursion.population
+        return float(people[np.isfinite(people)].sum()) or 1.0
 
-@dataclass(frozen=True, eq=False)
-class Projection:
-    """I[j+1](t+1) = carried[j] I[j] + caught[j] force: the recursion, linearised."""
+    def profiles(self, state: State) -> dict[str, np.ndarray]:
+        return {"I": state.densities[..., 0]}
 
-    system: Classes
-    carried: np.ndarray
-    caught: np.ndarray
+    def scalars(self, state: State) -> dict[str, np.ndarray]:
+        return {}
 
-    @property
-    def border(self) -> Border:
-        return self.system.border
+    def incidence(self, state: State) -> np.ndarray:
+        return state.border[0, 0] * self._catching(state.densities.ravel()).reshape(1, -1, 1)
 
-    @property
-    def lowest_shift(self) -> float:
-        return max(-600 / len(self.carried), -40.0)
+    def mean_age(self, density: np.ndarray) -> float | None:
+        return self.coupling.weighted_mean(self.mesh.edges[:-1, None], density)
 
-    def shift_amplified_by(self, exponent: float) -> float:
-        return self.lowest_shift
+    def life_expectancy(self, free: State) -> float | None:
+        return None
 
-    def response(self, felt: np.ndarray, shift: complex) -> np.ndarray:
-        delay = np.exp(-shift)
-        return through_classes(self.carried * delay, np.r_[0, self.caught[:-1]] * delay * felt[0, 0])
+    def simulate(self, start: Start, times: np.ndarray, tolerance: float) -> Run:
+        """Every step up to the last of the times."""
+        recursion, infected = self.recursion, self._first_infected(start)
+        totals = [infected.sum()]
+        for step in range(int(times[-1])):
+            force = recursion.infectivity @ infected
+            staying = np.r_[0, (recursion.carry * infected)[:-1]]
+            infected = recursion.imports + staying + force * self._catching(infected)
+            totals.append(infected.sum())
+            if not np.isfinite(totals[-1]):
+                raise ConvergenceError(f"the solution overflows at step {step + 1}. Choose an earlier end.")
+        steps, found = np.arange(len(totals), dtype=float), np.array(totals)
+        return Run(steps, found, self.rounding * np.abs(found) * steps, {}, found[None])
 
-    def worth(self) -> np.ndarray:
-        """What one infected in each class adds to the force of infection, over the rest of the infection."""
-        return through_classes(np.r_[self.carried[-2::-1], 0], self.system.recursion.infectivity[::-1])[::-1]
-
-    def characteristic(self, shift: complex) -> Characteristic:
-        system, one = self.system, np.ones((1, 1))
-        value = system.recursion.infectivity @ self.response(one, shift)
-        return Characteristic(np.reshape(value, (1, 1, 1)), system.scale, one, system.coupling, system.mixed)
-
-    def matrix(self) -> np.ndarray:
-        return np.diag(self.carried[:-1], -1) + np.outer(
-            np.r_[0, self.caught[:-1]], self.system.recursion.infectivity
-        )
-
-    def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
-        return _NOTHING_TO_RESOLVE
-
-
-def through_classes(carried: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
-    """x[j] = carried[j - 1] x[j - 1] + arrivals[j]."""
-    sides = np.array(arrivals, np.result_type(carried, arrivals)).reshape(1, 1, -1, 1)
-    return sweep(carried.reshape(1, -1, 1, 1), sides).ravel()
+    def _first_infected(self, start: Start) -> np.ndarray:
+        people = self.recursion.population
+        if not start.given:
+            if start.faint is None:
+                return start.steady(self).densities.ravel() * (1 + start.seed)
+            return start.seed * np.r_[0, np.nan_to_num(people[1:], posinf=1)]
+        try:
+            infected = Evaluator(a=np.arange(len(people)))(start.given["I"])[0]
+        except ValueError:
+            raise ModelError(
+                f"initial.I must have one value for each of the {len(people)} classes."
+            ) from None
+        if not ((infected >= 0) & (infected <= people)).all():
+            raise ModelError("initial.I must lie between 0 and the population of each class.")
+        return infected

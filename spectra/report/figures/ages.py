@@ -7,17 +7,14 @@ import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import MaxNLocator
 
-from spectra.analysis.results import AgeFunction
+from spectra.analysis import AgeFunction
+from spectra.models.conventions import Conventions
 
 _FADED = 2e-3
 
 
-def label(kind: str) -> str:
-    return {"sirs-infection-age": "time since infection", "sis-discrete": "age class"}.get(kind, "age")
-
-
-def marker(kind: str) -> dict[str, Any]:
-    return {"marker": "."} if kind == "sis-discrete" else {}
+def marker(conventions: Conventions) -> dict[str, Any]:
+    return {"marker": "."} if conventions.whole_steps else {}
 
 
 def whole_numbers(*axes: Axis) -> None:
@@ -25,10 +22,10 @@ def whole_numbers(*axes: Axis) -> None:
         axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def samples(function: AgeFunction, kind: str, end: float = np.inf) -> np.ndarray:
+def samples(function: AgeFunction, conventions: Conventions, end: float = np.inf) -> np.ndarray:
     """The mesh knows where the layers and jumps are, which even steps would miss."""
     mesh = function._mesh
-    if kind == "sis-discrete":
+    if conventions.whole_steps:
         return mesh.edges[:-1]
     end = min(end, mesh.end)
     ages = np.unique(
@@ -43,7 +40,7 @@ def visible_end(functions: Iterable[AgeFunction], max_age: float) -> float:
         return max_age
     ends = []
     for function in functions:
-        ages = samples(function, "")
+        ages = samples(function, Conventions())
         sizes = np.abs(function(ages))
         if sizes.any():
             ends.append(min(1.1 * ages[sizes > _FADED * sizes.max()][-1], 0.8 * function.max_age))

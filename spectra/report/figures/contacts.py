@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from spectra.analysis.summary import Summary
+from spectra.analysis import Summary
 from spectra.errors import ModelError
 from spectra.formulas.breaks import breaks_in, is_stepwise
 from spectra.formulas.calculus import derivative
@@ -11,27 +11,23 @@ from spectra.formulas.evaluation import Evaluator
 from spectra.formulas.expression import GROUP, ZERO, Expr, add, age, at_ages, multiply
 from spectra.models.equations import Equations
 from spectra.models.families.class_lists import by_class
-from spectra.models.model import Model
+from spectra.models.model import Model, statement_of
+from spectra.models.statement import Statement
 from spectra.report.figures import ages, heat
 from spectra.report.figures.canvas import explained, labelled, literal
 
 _CELLS = 200
-# Where the kernel is not one of the family's integrals as it stands.
-_KERNELS = {
-    "sir": "transmission",
-    "sis-vertical": "susceptibility(a) * infectivity(b)",
-    "sis-infection-age": "contact_rate * infectivity",
-}
 
 
 def draw(result: Summary, model: Model, ax: Axes | None, of: str | None) -> Axes:
-    if model._discrete:
-        return _of_classes(model, ax, of)
-    label, tree = (of, model._parameters.formula(of)) if of is not None else _default(model)
-    since = "c" in tree.ages or (model.kind == "sis-infection-age" and "b" not in tree.ages)
+    statement = statement_of(model)
+    if statement.conventions.whole_steps:
+        return _of_classes(statement, ax, of)
+    label, tree = (of, statement.parameters.formula(of)) if of is not None else _default(statement)
+    since = "c" in tree.ages or (statement.parameters.second_age == "c" and "b" not in tree.ages)
     second, group = "c" if since else "b", ""
-    if model._groups and GROUP in tree.free:
-        group = f", in {literal(model._groups.names[0])}"
+    if statement.groups and GROUP in tree.free:
+        group = f", in {literal(statement.groups.names[0])}"
     across = "time since infection, c" if since else "age of the other person, b"
     ax = labelled(ax, f"Contact and transmission{group}", across, "age, a")
     if not label:
@@ -55,14 +51,15 @@ def _in_cells(tree: Expr, second: str, x: np.ndarray, y: np.ndarray) -> np.ndarr
     return np.where(other <= own, values, np.nan) if second == "c" else values
 
 
-def _default(model: Model) -> tuple[str, Expr]:
+def _default(statement: Statement) -> tuple[str, Expr]:
     """The first table of two ages, or else the kernel."""
-    for name, given in model._parameters.definitions.items():
-        if not isinstance(given, str) and model._parameters[name].ages == {"a", "b"}:
-            return name, model._parameters[name]
-    if model.kind in _KERNELS:
-        return _KERNELS[model.kind], model._parameters.formula(_KERNELS[model.kind])
-    return _kernel(model._equations) if model.kind == "system" else ("", ZERO)
+    for name, given in statement.parameters.definitions.items():
+        if not isinstance(given, str) and statement.parameters[name].ages == {"a", "b"}:
+            return name, statement.parameters[name]
+    if kernel := statement.paper.kernel:
+        return kernel, statement.parameters.formula(kernel)
+    assert isinstance(statement.equations, Equations)
+    return _kernel(statement.equations)
 
 
 def _kernel(equations: Equations) -> tuple[str, Expr]:
@@ -91,11 +88,11 @@ def _edges(tree: Expr, variable: str, end: float) -> np.ndarray:
     return np.unique(np.r_[bands, np.linspace(0, bands[-1], _CELLS + 1)])
 
 
-def _of_classes(model: Model, ax: Axes | None, of: str | None) -> Axes:
+def _of_classes(statement: Statement, ax: Axes | None, of: str | None) -> Axes:
     if of is not None:
         raise ModelError("a discrete model has one kernel, susceptibility times infectivity. Leave out `of`.")
     ax = labelled(ax, "Contact and transmission", "age class of the infected", "age class of the susceptible")
-    rows, columns = (by_class(model._parameters, key) for key in ("susceptibility", "infectivity"))
+    rows, columns = (by_class(statement.parameters, key) for key in ("susceptibility", "infectivity"))
     edges = np.arange(len(rows) + 1) - 0.5
     ages.whole_numbers(ax.xaxis, ax.yaxis)
     return heat.draw(ax, edges, edges, np.outer(rows, columns), "susceptibility * infectivity")

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from spectra.analysis.summary import Summary
+from spectra.analysis import Summary
 from spectra.models.model import Model
 from spectra.report.figures import style
 from spectra.report.figures.canvas import explained, labelled, legend
@@ -14,7 +14,7 @@ _ROUNDING = 1e-16  # an error of exactly 0 has no place on a logarithmic axis
 
 def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     ax = labelled(ax, "Convergence of R0", "unknowns", "relative error of $R_0$")
-    if model._discrete:
+    if result._conventions.whole_steps:
         return explained(ax, "A discrete model has no mesh to refine: its R0 is exact up to rounding.")
     if result.r0 is None or not result.r0.value:
         return explained(ax, f"R0 is {'0' if result.r0 else 'not defined'}, so it has no relative error.")

@@ -32,15 +32,17 @@ def draw_bars(result: Sensitivities, ax: Axes | None, of: str) -> Axes:
 
 
 def draw_by_age(result: Sensitivities, ax: Axes | None) -> Axes:
-    ax = labelled(ax, "By age at infection", ages.label(result.model), "elasticity of R0, per unit of age")
+    ax = labelled(
+        ax, "By age at infection", result._conventions.age_name, "elasticity of R0, per unit of age"
+    )
     density = result.elasticity_by_age
     if density is None:
         return explained(ax, "R0 is 0 or not defined, so it has no elasticity.")
-    at = ages.samples(density, result.model)
+    at = ages.samples(density, result._conventions)
     values = density(at)
     if not values.any():
         return explained(ax, "No new infection has an age above 0.")
-    if result.model == "sis-discrete":
+    if result._conventions.whole_steps:
         ax.bar(at, values, color=style.BLUE)
         ages.whole_numbers(ax.xaxis)
         return ax

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from spectra.analysis.results import Equilibrium
-from spectra.analysis.summary import Summary
+from spectra.analysis import Equilibrium, Summary
+from spectra.models.conventions import Disc
 from spectra.report.figures import style
 from spectra.report.figures.canvas import explained, labelled, legend
 
@@ -17,8 +17,8 @@ _HATCHED: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.7", "hatch": "/
 
 
 def draw(result: Summary, ax: Axes | None) -> Axes:
-    discrete = result.model == "sis-discrete"
-    what = "multiplier" if discrete else "λ"
+    discrete = isinstance(result._conventions.region, Disc)
+    what = result._conventions.region.root_name
     ax = labelled(ax, "Multipliers" if discrete else "Roots", f"Re {what}", f"Im {what}")
     if not result.equilibria:
         return explained(ax, "This result has no steady states. spectra.analyse finds them.")

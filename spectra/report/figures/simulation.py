@@ -9,7 +9,7 @@ from spectra.studies.simulation import Trajectory
 
 
 def draw_infected(result: Trajectory, ax: Axes | None) -> Axes:
-    discrete = result.model == "sis-discrete"
+    discrete = result._conventions.whole_steps
     ax = labelled(ax, "Infected", "time step" if discrete else "time", "infected")
     time, infected, error = result.time, result.infected, result.error
     ax.plot(time, infected, color=style.BLUE, marker="." if discrete and len(time) < 100 else "")

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from spectra.analysis.results import Equilibrium
+from spectra.analysis import Equilibrium
 
 # From the palette of Okabe and Ito, which people with any common colour blindness can tell apart.
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"

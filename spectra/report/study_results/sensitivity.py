@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spectra.analysis.results import AgeFunction
+from spectra.analysis import AgeFunction
 from spectra.report import numbers
 from spectra.report.analysis_text import ran_on
 from spectra.report.documents import document, picked

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spectra.analysis.results import Estimate
+from spectra.analysis import Crossing, Estimate
 from spectra.report import numbers
 from spectra.report.analysis_text import ran_on
 from spectra.report.documents import document, picked
 from spectra.report.layout import Paragraph, Reported, Table
-from spectra.studies.bifurcations import Crossing
 from spectra.studies.threshold import Crossings
 
 if TYPE_CHECKING:
@@ -83,4 +82,6 @@ class ThresholdResult(Crossings, Reported):
             return f"R0 {'rises above' if rises else 'falls below'} 1"
         if crossing.kind == "fold":
             return f"two endemic states meet, with {crossing.infected:.5g} infected"
+        if crossing.kind == "transcritical":
+            return f"an absent class starts or stops invading, with {crossing.infected:.5g} infected"
         return f"a pair of roots crosses: frequency {crossing.frequency:.7g}, period {crossing.period:.7g}"

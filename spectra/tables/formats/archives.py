@@ -15,7 +15,6 @@ from spectra.tables.formats.text import MAX_BYTES
 from spectra.tables.wording import fold, listing, quoted, suggestion
 
 COMPRESSIONS: dict[str, Callable[[io.BytesIO], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
-_PIECE = 2**18  # bytes
 _NOT_DATA = (".", "readme", "licence", "license")
 
 
@@ -25,12 +24,10 @@ def check_unpacked(size: int) -> None:
 
 
 def decompress(data: bytes, compression: str) -> bytes:
-    unpacked = bytearray()
     with reading(f"{compression} file"), COMPRESSIONS[compression](io.BytesIO(data)) as stream:
-        while piece := stream.read(_PIECE):
-            unpacked += piece
-            check_unpacked(len(unpacked))
-    return bytes(unpacked)
+        unpacked = stream.read(MAX_BYTES + 1)
+    check_unpacked(len(unpacked))
+    return unpacked
 
 
 def open_zip(data: bytes) -> ZipFile:

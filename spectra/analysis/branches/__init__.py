@@ -1,0 +1,1 @@
+"""Steady states along one parameter, and the points at which they change."""

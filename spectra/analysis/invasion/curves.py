@@ -1,0 +1,59 @@
+"""The radius of V along the real axis, and R0 as the order of the mesh rises."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectra.analysis.invasion.numbers import reproduction_trial
+from spectra.analysis.invasion.outbreak import Outbreak
+from spectra.analysis.perron.root import perron
+from spectra.analysis.states.disease_free import disease_free
+from spectra.errors import ConvergenceError, TooLarge
+
+_POINTS = 48
+_ORDERS = range(1, 11)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    x: np.ndarray
+    y: np.ndarray
+
+
+def radii(outbreak: Outbreak) -> Curve:
+    state = outbreak.finest
+    linearisation, lifetime = state.structure.linearise(state, "infected"), state.structure.lifetime
+
+    def radius(shift: float) -> float:
+        return perron(linearisation.characteristic(shift), state.structure.border.field_of_unknown).radius
+
+    def reach(shift: float) -> float:
+        """The distance over which the radius falls by a factor e here."""
+        step = 1e-3 / lifetime
+        here, there = radius(shift), radius(shift + step)
+        return step / np.log(here / there) if here > there > 0 else 1 / lifetime
+
+    growth = float(outbreak.growth.values[0]) if outbreak.growth else 0.0
+    low, high = sorted([0.0, growth])
+    # Further left the mesh, or the cut of an infinite range, would show in the curve.
+    floor = max(linearisation.lowest_shift, -np.inf if outbreak.essential is None else outbreak.essential)
+    left = low - min(0.2 * reach(low), 0.2 * max(low - floor, 0))
+    right = high + (0.4 if outbreak.growth else 1.0) * reach(high)
+    # The curve is convex, and bends most at its left end.
+    shifts = np.unique(np.r_[left + (right - left) * np.linspace(0, 1, _POINTS) ** 2, 0.0, growth])
+    return Curve(shifts, np.array([radius(shift) for shift in shifts.tolist()]))
+
+
+def r0_by_order(outbreak: Outbreak) -> Curve:
+    points = []
+    routes = outbreak.headline_routes
+    assert outbreak.headline is not None
+    best = outbreak.headline.found
+    for order in _ORDERS:
+        try:
+            structure = best.state.structure.with_order(order)
+            trial = reproduction_trial(disease_free(structure, best.state), routes, best, 1e-14)
+        except (ConvergenceError, TooLarge):
+            continue  # the lowest orders may have no answer, and the highest no room
+        points.append((structure.unknowns * structure.coupling.total, trial.values[0]))
+    return Curve(*np.reshape(points, (-1, 2)).T)

@@ -1,0 +1,81 @@
+"""Roots that lie too close together for an eigenvector to tell them apart.
+
+On a small circle det(I - V) is a short polynomial p, known to within some noise. Around each zero of p,
+take the smallest circle on which |p| exceeds that noise. It holds as many true roots as zeros of p (Rouche),
+so its radius is their error. That is also right for a defective root, whose error is a root of the noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from spectra.errors import ConvergenceError
+from spectra.operators.determinant import Determinant
+from spectra.operators.protocol import Linearisation
+
+_SPARE_TERMS = 10  # the last of them show what the polynomial leaves out
+_SAFETY = 4.0  # one random disturbance of V may be luckier than the true one
+_RADII = np.geomspace(1e-14, 0.5, 120)
+_AROUND = np.exp(2j * np.pi * np.arange(16) / 16)
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Rightmost first, and with both of a conjugate pair."""
+
+    roots: np.ndarray
+    errors: np.ndarray
+
+
+def cluster_at(
+    linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
+) -> Cluster:
+    """The `count` rightmost roots in a circle, which grows if it must. `noise` is the relative error of V."""
+    best = None
+    for _ in range(12):
+        found = _in_circle(linearisation, centre, radius, count, noise)
+        if len(found.roots) < count or not np.isfinite(found.errors).all():
+            if best is not None:
+                break
+            radius *= 5
+            continue
+        if best is not None and found.errors.max() > best.errors.max() / 2:
+            break
+        best, middle = found, found.roots.mean()
+        centre = middle if centre.imag else middle.real
+        radius = 4 * float((np.abs(found.roots - centre) + found.errors).max())
+    if best is None:
+        raise ConvergenceError("a repeated root was lost on a finer mesh. Try a larger --tol.")
+    return best
+
+
+def _in_circle(
+    linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
+) -> Cluster:
+    structure, terms = linearisation.state.structure, 2 * count + _SPARE_TERMS
+    shifts = centre + radius * np.exp(2j * np.pi * np.arange(terms) / terms)
+    operators = [linearisation.characteristic(shift) for shift in shifts.tolist()]
+    # Times the divisors, which keeps the function analytic: they depend on the real part of the shift.
+    spread, ranks = structure.coupling.spread, structure.coupling.ranks
+    divisors = ranks.sum(np.array([np.log(spread(x.divisor)).sum() for x in operators]))
+    blocks = np.stack([x.scaled_blocks for x in operators])
+    disturbance = 1 + noise * np.random.default_rng(ranks.rank).uniform(-1, 1, blocks.shape)
+    determinant = Determinant(structure.coupling, structure.mixed)
+    logs = np.array([determinant(x) + divisors for x in (blocks, blocks * disturbance)])
+    values, disturbed = np.exp(logs - logs.real.max())
+    series = np.fft.fft(values) / terms
+    if not np.isfinite(series).all():
+        return Cluster(np.empty(0, complex), np.empty(0))
+    series = series if centre.imag else series.real
+    doubt = _SAFETY * (np.abs(disturbed - values).max() + np.abs(series[-2:]).sum())
+    zeros = polynomial.polyroots(series[:-2]).astype(complex)
+    zeros = zeros[np.abs(zeros) < 0.8]
+    zeros = zeros[np.lexsort((-zeros.imag, -zeros.real))][:count]
+    least = np.abs(polynomial.polyval(zeros[:, None, None] + _RADII[:, None] * _AROUND, series[:-2])).min(
+        axis=-1
+    )
+    errors = np.where(least > doubt, _RADII, np.inf).min(axis=1)
+    # Zeros that share a circle are no better known than its diameter.
+    shared = (np.abs(zeros[:, None] - zeros) < errors[:, None]).sum(axis=1) > 1
+    return Cluster(centre + radius * zeros, radius * errors * (1 + shared))

@@ -1,0 +1,87 @@
+"""The leading multipliers of a map, and a circle outside which the list is complete.
+
+V is periodic along a vertical line, which is a circle of multipliers. The count of the zeros of det(I - V)
+outside it must agree with the eigenvalues of the projection matrix.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from spectra.analysis import verdicts
+from spectra.analysis.results import Estimate, Root, Stability
+from spectra.analysis.spectrum.counting import first_points
+from spectra.analysis.spectrum.eigenvalues import EPSILON, Eigenpair
+from spectra.analysis.spectrum.finder import Spectrum, Survey
+from spectra.analysis.spectrum.winding import walk
+from spectra.analysis.states.endemic import settle_on
+from spectra.operators.determinant import Determinant
+from spectra.operators.protocol import Linearisation, State
+
+_SMALLEST_CIRCLE = 1e-3
+_GAP = 1e-3  # relative: a circle keeps this clear of the multipliers if it can
+
+
+class InDisc:
+    def endemic(
+        self, state: State, tolerance: float, beyond: float | None, near: Sequence[complex]
+    ) -> Spectrum:
+        steady = settle_on(state.structure, state)
+        return _multipliers(steady.state, steady.noise, beyond)
+
+    def disease_free(
+        self, free: State, dominant: Estimate | None, tolerance: float
+    ) -> tuple[Spectrum, Stability]:
+        """The population is held at its limit, so only the infected have multipliers."""
+        return _multipliers(free, 0.0, None), "stable"
+
+    def survey(self, state: State, near: Sequence[complex]) -> Survey:
+        found, region = _multipliers(state, 0.0, None), state.structure.region
+        exponents = np.array([region.exponent(root.value) for root in found.roots], complex)
+        return Survey(state, exponents, found.counted_unstable)
+
+    def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:
+        region, one = state.structure.region, np.ones((1, 1))
+        values = np.linalg.eigvals(state.structure.linearise(state).pencil.rows().toarray())
+        nearest = region.exponent(values[np.argmin(np.abs(values - region.root(exponent)))])
+        return Eigenpair(complex(nearest.real, abs(nearest.imag)), 1e-12, one, one)
+
+
+def _multipliers(state: State, noise: float, outside: float | None) -> Spectrum:
+    linearisation = state.structure.linearise(state)
+    matrix = linalg.matrix_balance(linearisation.pencil.rows().toarray(), permute=False)[0]
+    values, left, right = linalg.eig(matrix, left=True)
+    overlaps = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)
+    errors = (noise + len(matrix) * EPSILON) * np.linalg.norm(matrix, 2) / overlaps
+    # Among equal moduli, as of an imprimitive matrix, the positive multiplier comes first.
+    order = np.lexsort((-values.real, -np.round(np.abs(values), 11)))
+    values, errors, moduli = values[order], errors[order], np.abs(values[order])
+    top = min(moduli[0], 1.0, np.inf if outside is None else max(outside, _SMALLEST_CIRCLE)) or 1.0
+    edges = np.r_[top, moduli[(moduli < top) & (moduli > 0.9 * top)], 0.9 * top]
+    gaps = -np.diff(edges)
+    first = np.argmax(gaps >= min(_GAP * top, gaps.max()))
+    for radius in (float(edges[first] - gaps[first] / 2), (1 + top) / 2):
+        listed = moduli > radius
+        if _count_outside(linearisation, radius) == listed.sum():
+            upper = listed & (values.imag >= 0)
+            pairs = zip(values[upper].tolist(), errors[upper].tolist(), strict=True)
+            roots = tuple(Root(x.real, x.imag, error) for x, error in pairs)
+            return Spectrum(
+                state, roots, radius, verdicts.unstable_roots(roots, radius, state.structure.region)
+            )
+    return Spectrum(state, (), None)
+
+
+def _count_outside(linearisation: Linearisation, radius: float) -> int | None:
+    structure = linearisation.state.structure
+    half_turn = structure.region.exponent(-radius)
+    if (strip := linearisation.up_to(half_turn.real, half_turn.imag)) is None:
+        return None
+    blocks, determinant = (
+        strip.along(strip.line, strip.height),
+        Determinant(structure.coupling, structure.mixed),
+    )
+    points = np.linspace(0, strip.height, 2 * first_points(strip, strip.height))
+    turned = walk(lambda heights: determinant(blocks(heights)), points, 100 * len(points)).turned
+    return None if turned is None else round(-turned / np.pi)

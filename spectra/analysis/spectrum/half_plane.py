@@ -1,0 +1,168 @@
+"""The roots of a state in continuous time, each refined to the tolerance and with its error."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from spectra.analysis import verdicts
+from spectra.analysis.refinement import Trial, converge
+from spectra.analysis.results import Estimate, Root, Stability
+from spectra.analysis.spectrum.clusters import cluster_at
+from spectra.analysis.spectrum.eigenvalues import Eigenpair, polish
+from spectra.analysis.spectrum.finder import Spectrum, Survey
+from spectra.analysis.spectrum.root_search import Located, locate
+from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.endemic import settle_on
+from spectra.analysis.states.newton import Steady
+from spectra.errors import ConvergenceError
+from spectra.operators.protocol import ROUNDING, Block, Linearisation, State, Structure
+from spectra.operators.records import Shapes
+
+Resettle = Callable[[Structure, State], Steady]
+_CLUSTER = 3e-5  # relative; rounding splits a defective triple root by about this much
+_PAST_THE_AXIS = 0.2  # over the lifetime: how far left a verdict alone needs a line
+
+
+class InHalfPlane:
+    def endemic(
+        self, state: State, tolerance: float, beyond: float | None, near: Sequence[complex]
+    ) -> Spectrum:
+        located = locate(_linearised(state, "observed"), right_of=beyond, near=near)
+        return _refined(located, "observed", settle_on, tolerance)
+
+    def disease_free(
+        self, free: State, dominant: Estimate | None, tolerance: float
+    ) -> tuple[Spectrum, Stability]:
+        """The infected form a positive system, so all their other roots lie left of the dominant one."""
+        listed = [Root(dominant.value, 0.0, dominant.error)] if dominant else []
+        edge = dominant.value - dominant.error if dominant else -np.inf
+        own = _of_the_healthy(free, min(edge, -_PAST_THE_AXIS / free.structure.lifetime), tolerance)
+        essential = free.structure.linearise(free, "all").essential_bound
+        healthy = verdicts.stability(own.roots, own.line, free.structure.region)
+        bounds = [x for x in (edge, own.line, essential) if x is not None and np.isfinite(x)]
+        edge = max(edge, -np.inf if essential is None else essential)
+        roots = sorted((x for x in (*listed, *own.roots) if x.re >= edge), key=lambda x: -x.re)
+        unstable = verdicts.unstable_roots(own.roots, own.line, free.structure.region)
+        line = None if own.line is None else max(bounds, default=0.0)
+        lasting = essential is not None and essential >= 0 and healthy == "stable"
+        spectrum = Spectrum(free, tuple(roots), line, unstable, own.reached, counts_infected=False)
+        return spectrum, "undecided" if lasting else healthy
+
+    def survey(self, state: State, near: Sequence[complex]) -> Survey:
+        located = locate(_linearised(state, "observed"), near=near)
+        unstable = located.counted_unstable
+        if located.line is not None and located.line < 0:
+            unstable = sum(2 if root.imag else 1 for root in located.roots if root.real > 0)
+        return Survey(located.linearisation.state, located.roots, unstable)
+
+    def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:
+        guesses, unit = np.full(times, complex(exponent)), 1 / state.structure.lifetime
+        group = _polished(_linearised(state, "observed"), guesses, unit, 0.0)
+        return replace(group.pair, value=complex(group.roots[0]), noise=float(group.noise[0]))
+
+
+def _linearised(state: State, block: Block) -> Linearisation:
+    return state.structure.linearise(state, block).reduced()
+
+
+def _of_the_healthy(free: State, floor: float, tolerance: float) -> Spectrum:
+    """Without feedback they have no roots."""
+    if not free.structure.landscape.has_healthy_feedback:
+        return Spectrum(free, (), -np.inf)
+
+    def resettle(structure: Structure, near: State) -> Steady:
+        return Steady(disease_free(structure, near), structure.rounding)
+
+    return _refined(locate(_linearised(free, "uninfected"), floor=floor), "uninfected", resettle, tolerance)
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Roots that are refined together. Around a real centre, both of a conjugate pair are among them."""
+
+    pair: Eigenpair
+    roots: np.ndarray
+    noise: np.ndarray
+
+
+def _refined(located: Located, block: Block, resettle: Resettle, tolerance: float) -> Spectrum:
+    first = located.linearisation.state
+    if not len(located.roots):
+        return Spectrum(first, (), located.line, located.counted_unstable)
+    unit = 1 / first.structure.lifetime
+    guesses = _grouped(located.roots, unit)
+
+    def solve(
+        structure: Structure, earlier: tuple[State, list[_Group]] | None
+    ) -> Trial[tuple[State, list[_Group]]]:
+        steady = resettle(structure, earlier[0]) if earlier else Steady(first, structure.rounding)
+        whole = not earlier and located.linearisation.pencil.mesh is structure.mesh
+        linearisation = located.linearisation if whole else _linearised(steady.state, block)
+        starts = [group.roots for group in earlier[1]] if earlier else guesses
+        groups = [_polished(linearisation, start, unit, steady.noise) for start in starts]
+        values, noise = (np.concatenate(x) for x in zip(*((x.roots, x.noise) for x in groups), strict=True))
+        if not np.isfinite(values + noise).all():
+            raise ConvergenceError("a root was lost on a finer mesh. Try a larger --tol.")
+
+        def shapes() -> Shapes:
+            return reduce(add, (linearisation.shapes(x.pair.right, x.pair.value) for x in groups))
+
+        return Trial(structure, values, noise, shapes, (steady.state, groups), unit)
+
+    done = converge(solve, first.structure, tolerance)
+    state, groups = done.found
+    roots = sorted(_as_roots(done.values, done.errors), key=lambda root: -root.re)
+    line = located.line if _count_stands(located, np.concatenate(guesses), done.values) else None
+    leading = max(groups, key=lambda group: group.roots.real.max())
+    pair = replace(leading.pair, value=roots[0].value)
+    return Spectrum(state, tuple(roots), line, located.counted_unstable, done.reached, pair)
+
+
+def _grouped(roots: np.ndarray, unit: float) -> list[np.ndarray]:
+    both = np.r_[roots, roots[roots.imag > 0].conj()]
+    count, labels = connected_components(
+        np.abs(both - both[:, None]) <= _CLUSTER * (np.abs(both) + 0.01 * unit)
+    )
+    return [both[labels == k] for k in range(count) if both[labels == k].imag.max() >= 0]
+
+
+def _polished(linearisation: Linearisation, guesses: np.ndarray, unit: float, noise: float) -> _Group:
+    middle = guesses.mean() if guesses.imag.min() > 0 else complex(guesses.real.mean())
+    scale = abs(middle) + unit
+    pair = polish(linearisation.pencil, middle, scale)
+    if len(guesses) == 1:
+        value = complex(pair.value.real, abs(pair.value.imag))
+        return _Group(pair, np.array([value]), np.array([pair.noise + 5 * noise * abs(value)]))
+    radius = 3 * np.abs(guesses - middle).max() + _CLUSTER * scale
+    centre = pair.value if abs(pair.value - middle) < 30 * radius else middle
+    found = cluster_at(
+        linearisation, centre if middle.imag else centre.real, radius, len(guesses), max(noise, ROUNDING)
+    )
+    return _Group(pair, found.roots, found.errors + 5 * noise * abs(middle))
+
+
+def _as_roots(values: np.ndarray, errors: np.ndarray) -> list[Root]:
+    """A pair that its error does not keep off the real axis is a repeated real root."""
+    roots = []
+    for value, error in zip(values.tolist(), errors.tolist(), strict=True):
+        if abs(value.imag) <= error and value.conjugate() in values:
+            roots.append(Root(value.real, 0.0, error + abs(value.imag)))
+        elif value.imag >= 0:
+            roots.append(Root(value.real, value.imag, error))
+    return roots
+
+
+def _count_stands(located: Located, guesses: np.ndarray, values: np.ndarray) -> bool:
+    """Not if refinement moves a root by much of the line's distance from the axis.
+
+    A root that is far from the line, for how far it moves, says nothing against the count.
+    """
+    if located.line is None:
+        return False
+    moved = np.abs(guesses[:, None] - values).min(axis=1)
+    room = np.maximum(abs(located.line), np.abs(guesses.real - located.line) / 10)
+    return bool((moved <= 0.5 * room).all())

@@ -1,0 +1,13 @@
+"""The finder of roots for each stable region."""
+
+from spectra.analysis.spectrum.disc import InDisc
+from spectra.analysis.spectrum.finder import Finder
+from spectra.analysis.spectrum.half_plane import InHalfPlane
+from spectra.models.conventions import Disc, HalfPlane
+from spectra.operators.protocol import State
+
+_FINDERS: dict[type, Finder] = {HalfPlane: InHalfPlane(), Disc: InDisc()}
+
+
+def finder_for(state: State) -> Finder:
+    return _FINDERS[type(state.structure.region)]

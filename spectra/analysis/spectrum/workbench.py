@@ -1,0 +1,93 @@
+"""What a search for roots works with: a mesh that suits its lines, the roots on it, and a budget."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spectra.analysis.spectrum.counting import Scan, first_points, scan
+from spectra.analysis.spectrum.height import Tail, tail_of
+from spectra.analysis.spectrum.known_roots import KnownRoots
+from spectra.operators.protocol import Linearisation
+from spectra.operators.records import Strip
+from spectra.progress import doing
+
+# Work is counted for one group, in entries of arrays, so that it does not depend on the machine.
+# The first is some twenty seconds for a verdict, and the second a tenth of that for a longer list of roots.
+FOR_A_VERDICT, FOR_THE_LIST = 6e8, 5e7
+_PER_UNKNOWN_OF_A_SHIFT, _PER_CALL = 600, 300_000
+_LOWEST_HEIGHT = 60.0  # over the lifetime: ten swings, which cost next to nothing
+_SPARE_HEIGHT = 1.2  # so that the next line may keep the mesh
+
+
+class Workbench:
+    def __init__(self, steady: Linearisation, floor: float) -> None:
+        self._steady, self._floor = steady, floor
+        self.known = KnownRoots(steady, floor)
+        self.budget, self._spent = FOR_A_VERDICT, 0.0
+        self._lowest = _LOWEST_HEIGHT / steady.state.structure.lifetime
+        self._strip: Strip[Linearisation] | None = None
+        self._tails: dict[float, Tail | None] = {}
+
+    @property
+    def spent(self) -> float:
+        unknowns = self.known.linearisation.state.structure.unknowns
+        return self._spent + self.known.shifts * (_PER_CALL + _PER_UNKNOWN_OF_A_SHIFT * unknowns)
+
+    def start(self, line: float, roots: Sequence[complex]) -> None:
+        """Take a first mesh, good for eigenvalues near these."""
+        for height in (max((2.4 * root.imag for root in roots), default=0), 0):
+            if strip := self._steady.up_to(line, max(height, self._lowest)):
+                return self._use(strip, line)
+        return None
+
+    def scan(self, line: float, *, thorough: bool = True) -> Scan | None:
+        """None if the line takes too large a mesh, or more work than is left."""
+        doing(f"the count of roots right of {line:.4g}")
+        tail = self._tail(line)
+        strip = self._affordable(line, tail.height, thorough) if tail else None
+        return None if strip is None else self._walk(strip, line, tail, thorough)
+
+    def glance(self, line: float) -> Scan | None:
+        """As much of the line as can be afforded. It has no count, but may show an unstable root."""
+        tail = self._tail(line)
+        height = min(tail.height if tail else np.inf, 4096 * self._lowest)
+        while height >= self._lowest:
+            if strip := self._affordable(line, height, True):
+                return self._walk(strip, line, None, True)
+            height /= 4
+        return None
+
+    def _tail(self, line: float) -> Tail | None:
+        if line not in self._tails:
+            envelope, structure = self._steady.envelope(line), self._steady.state.structure
+            self._tails[line] = None if envelope is None else tail_of(envelope, structure, line, self._lowest)
+            self._spent += _PER_CALL + 100 * structure.unknowns * structure.border.size
+        return self._tails[line]
+
+    def _affordable(self, line: float, height: float, thorough: bool) -> Strip[Linearisation] | None:
+        def fits(strip: Strip[Linearisation] | None) -> bool:
+            points = first_points(strip, height, thorough=thorough) if strip else 0
+            return strip is not None and self.spent + 3 * points * strip.work < self.budget
+
+        now, wanted = self._strip, [(line, _SPARE_HEIGHT * height), (line, height)]
+        if now and now.line <= line and now.height >= height and fits(now):
+            return now
+        if now and now.line <= line:
+            wanted.insert(0, (now.line, _SPARE_HEIGHT * height))
+        elif now and now.height >= height:
+            wanted.insert(0, (line, now.height))
+        return next(filter(fits, (self._steady.up_to(*x) for x in wanted)), None)
+
+    def _walk(self, strip: Strip[Linearisation], line: float, tail: Tail | None, thorough: bool) -> Scan:
+        self._use(strip, line)
+        found = scan(strip, line, tail, thorough=thorough)
+        self._spent += _PER_CALL + 2 * len(found.walk.points) * strip.work
+        return found
+
+    def _use(self, strip: Strip[Linearisation], line: float) -> None:
+        """Eigenvalues on different meshes cannot be told apart from new ones, so a new mesh starts afresh."""
+        earlier, now = self.known, self._strip
+        self._strip = strip
+        if now is None or not np.array_equal(now.mesh.edges, strip.mesh.edges):
+            self._spent, self.known = self.spent, KnownRoots(strip.linearisation, self._floor)
+            self.known.seek(list(earlier.right_of(min(line, np.nextafter(earlier.rightmost, -np.inf)))))

@@ -1,0 +1,101 @@
+"""The equations' unknowns on one mesh of ages, and the way to other meshes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Self
+
+import numpy as np
+
+from discretization.mesh import Mesh
+from spectra.formulas.evaluation import Evaluator
+from spectra.models.conventions import HalfPlane, Region
+from spectra.models.equations import Equations
+from spectra.models.statement import Statement
+from spectra.operators.ages.limits import require_room
+from spectra.operators.ages.meshing.kernels import SMOOTH_ERROR
+from spectra.operators.ages.meshing.problem import Problem
+from spectra.operators.coupling import Coupling
+from spectra.operators.protocol import ROUNDING
+from spectra.operators.records import Shapes
+
+_HIGHEST_ORDER = 17  # past it, halving the elements is cheaper and better conditioned
+
+
+class Grid:
+    """`scale` is the factor on each unknown of the border, (groups, unknowns)."""
+
+    region: Region = HalfPlane()
+    problem_type = Problem
+    steady_gains: np.ndarray | None = None  # see `Transfer.gains`
+
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        self.problem, self.equations, self.coupling = problem, problem.equations, problem.coupling
+        self.mesh = mesh = problem.with_own_edges(mesh)
+        require_room(problem, mesh)
+        self.border = problem.border_on(mesh)
+        self.at_nodes = Evaluator(self.coupling.owned, a=mesh.nodes)
+        self.at_birth = Evaluator(self.coupling.owned, a=0.0)
+        factors = [self.at_birth(term.factor) for term in self.equations.terms]
+        self.scale = stacked(factors + [np.ones(1)] * len(self.equations.scalars))[
+            :, self.border.field_of_unknown
+        ]
+        self.mixed = self.unknowns_of(self.equations.mixed)
+        self.vanishing = self.unknowns_of(self.equations.vanishing)
+        self.is_scalar = self.unknowns_of(self.equations.scalars)
+        self.is_infected = np.array([name in self.equations.infected for name in self.equations.densities])
+
+    @classmethod
+    def first(cls, equations: Equations, coupling: Coupling) -> Self:
+        problem = cls.problem_type(equations, coupling)
+        return cls(problem, problem.first_mesh())
+
+    @property
+    def lifetime(self) -> float:
+        return self.problem.first_end
+
+    @property
+    def rounding(self) -> float:
+        return SMOOTH_ERROR if self.problem.has_smooth_kernel(self.mesh.end) else ROUNDING
+
+    @property
+    def unknowns(self) -> int:
+        return self.problem.unknowns_on(self.mesh) + self.border.size
+
+    @property
+    def weight(self) -> np.ndarray:
+        """What turns a density into people."""
+        return self.at_nodes(self.equations.weight)
+
+    def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
+        return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
+
+    def on(self, mesh: Mesh) -> Self:
+        return self if mesh is self.mesh else type(self)(self.problem, mesh)
+
+    def improved(self, shapes: Shapes, fit: float) -> Self:
+        return self.on(self.problem.improved(self.mesh, shapes, fit))
+
+    def with_order(self, order: int) -> Self:
+        return self if order == self.mesh.order else self.on(self.mesh.with_order(order))
+
+    def finer(self) -> Self:
+        mesh = self.problem.longer(self.mesh, 1.2) if self.problem.unbounded else self.mesh
+        if mesh.order >= _HIGHEST_ORDER:
+            return self.on(mesh.divided(np.full(len(mesh), 2)))
+        return self.on(mesh.with_order(mesh.order + 3))
+
+    def for_model(self, statement: Statement, *, same_border: bool = True) -> Self:
+        assert isinstance(statement.equations, Equations)
+        problem = self.problem_type(statement.equations, self.coupling, self.problem if same_border else None)
+        if problem.unbounded and self.problem.unbounded:
+            problem.first_end = self.problem.first_end
+        return type(self)(problem, problem.moved_mesh(self.mesh, self.problem))
+
+
+def stacked(values: list[np.ndarray]) -> np.ndarray:
+    """Along a new last axis. The values differ in shape only by having one row or one for each group."""
+    stacked = np.empty((*max(value.shape for value in values), len(values)))
+    for index, value in enumerate(values):
+        stacked[..., index] = value
+    return stacked

@@ -1,0 +1,1 @@
+"""The equations linearised at a state: V_lambda, A + C, and bounds on them."""

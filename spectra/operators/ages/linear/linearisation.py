@@ -1,0 +1,110 @@
+"""Everything that the analysis asks of the linearised equations in one age."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+from typing import Self, cast
+
+import numpy as np
+
+from discretization.mesh import Mesh
+from spectra.errors import ModelError
+from spectra.models.statement import Statement
+from spectra.operators.ages.linear import contact_cells, waves
+from spectra.operators.ages.linear.envelope import AgeEnvelope
+from spectra.operators.ages.linear.essential import essential_bound
+from spectra.operators.ages.linear.generation import generation
+from spectra.operators.ages.linear.pencil import AgePencil
+from spectra.operators.ages.linear.transfer import Transfer
+from spectra.operators.ages.steady import adopted
+from spectra.operators.protocol import Structure, Weights
+from spectra.operators.records import CellElasticities, Generation, Shapes, Strip
+
+_OVERFLOW = 600.0  # exp of much more is not a floating-point number
+_MOST_FOR_ONE_SHIFT, _MOST_FOR_A_FIGURE = 100_000, 600  # elements
+
+
+class AgeLinearisation(Transfer):
+    pencil_type = AgePencil
+    envelope_type = AgeEnvelope
+
+    @cached_property
+    def pencil(self) -> AgePencil:
+        return self.pencil_type(self)
+
+    @cached_property
+    def essential_bound(self) -> float | None:
+        return essential_bound(self.state, "all" if self.slopes.block == "observed" else self.slopes.block)
+
+    def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
+        force = self._force(border)
+        densities = self.response(force, shift)
+        integrands = np.moveaxis(self.integrands(densities, force, shift), -1, 0)[self.slopes.is_read]
+        fields = self.border.fields(force)
+        nodal = [fields[..., f] for f, mesh in enumerate(self.border.meshes) if mesh is self.mesh]
+        profiles = [np.moveaxis(densities, -1, 0), integrands, *nodal]
+        if shift.imag and self.aged_elements < len(self.mesh):
+            profiles = [x * (np.arange(len(self.mesh)) < self.aged_elements)[:, None] for x in profiles]
+        rates = np.abs(np.einsum("gekk->gek", self.slopes.rates[:, :, 0]) - shift.real).max(axis=0)
+        return Shapes(profiles, [integrands], rates)
+
+    def adjoint_shapes(self, left: np.ndarray) -> Shapes:
+        adjoint, _ = self.adjoint(left, 0.0)
+        return Shapes([np.moveaxis(adjoint, -1, 0)], [], np.empty((len(self.mesh), 0)), both_sides=True)
+
+    def reaching_further(self, limit: float) -> Structure:
+        lowest = self.lowest_shift
+        further = max(lowest - abs(lowest - self.growth.max()) - 1 / self.grid.lifetime, limit)
+        return cast(Structure, self.grid.on(self.mesh.divided(self.parts_for_growth(further))))
+
+    def resolving(self, shift: complex) -> Self:
+        if self.amplification(shift.real) > _OVERFLOW:
+            raise ModelError(f"V overflows at lambda = {shift:g}, which is too far left.")
+        parts = np.maximum(self.parts_for_waves(abs(shift.imag)), self.parts_for_growth(shift.real))
+        if parts.sum() > _MOST_FOR_ONE_SHIFT:
+            raise ModelError(f"lambda = {shift:g} oscillates too fast for any mesh.")
+        return self.on(self.mesh.divided(parts))
+
+    def envelope(self, line: float) -> AgeEnvelope | None:
+        reached = waves.fitted(self, line, 0.0, self.most_elements)
+        return None if reached is None else self.envelope_type(reached, line)
+
+    def up_to(self, line: float, height: float) -> Strip[Self] | None:
+        fitted = waves.fitted(self, line, height, self.most_elements)
+        return (
+            None
+            if fitted is None
+            else waves.as_strip(fitted, line, height, partial(self.envelope_type, fitted))
+        )
+
+    @property
+    def most_elements(self) -> int:
+        """The largest mesh for a search for roots. A kernel on the mesh's own nodes makes V as large."""
+        return 220 if self.grid.mesh in self.border.meshes else 6000
+
+    def mode(self, border: np.ndarray, shift: complex) -> tuple[Mesh, dict[str, np.ndarray]]:
+        fine = self
+        if shift.imag and self.aged_elements < len(self.mesh):  # the root did not need these waves
+            parts = self.parts_for_waves(abs(shift.imag)) * waves.visible(self, shift.real)
+            room = np.maximum(_MOST_FOR_A_FIGURE / self.grid.coupling.total - np.cumsum(parts) + parts, 1)
+            state = adopted(self.grid.on(self.mesh.divided(np.minimum(parts, room))), self.state)
+            fine = self.at(state.grid, state, self.slopes.block)
+        values = fine.response(fine._force(fine.border.adopt(self.border, border)), shift)
+        names = self.grid.equations.densities
+        return fine.mesh, {names[i]: values[..., k] for k, i in enumerate(self.slopes.densities)}
+
+    def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
+        marked = Transfer.at(self.grid, self.state, "infected", new)
+        return generation(self, marked, right, left, self.value_of_new(left))
+
+    def value_of_new(self, left: np.ndarray) -> np.ndarray:
+        """What one newly infected in each class adds to left . V z."""
+        return self.adjoint(left, 0.0)[0]
+
+    def cell_elasticities(
+        self, statement: Statement, right: np.ndarray, left: np.ndarray
+    ) -> dict[str, CellElasticities]:
+        return contact_cells.cell_elasticities(self, statement.parameters, right, left)
+
+    def _force(self, border: np.ndarray) -> np.ndarray:
+        return self.pooled(self.grid.coupling.mix(border, self.grid.mixed))

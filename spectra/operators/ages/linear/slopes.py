@@ -1,0 +1,121 @@
+"""The derivatives of the equations at a state, for one block of the unknowns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from spectra.models.equations import Equations
+from spectra.operators.ages.state import AgeState, dense
+from spectra.operators.protocol import Block, Weights
+
+
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """With m densities and f fields. The first axis is for groups, and has length 1 if they are alike.
+
+    rates   (g, elements, order, m, m)   changes by densities
+    inlet   (g, elements, order, m, f)   changes by fields
+    outlet  (g, elements, order, f, m)   integrands by densities
+    direct  (g, elements, order, f, f)   integrands by fields
+    birth   (g, m, f)                    births by fields
+    lumped  (g, f, f)                    changes of scalars by fields
+    losses  (g, f)                       the rate at which transitions remove each scalar
+    """
+
+    block: Block
+    densities: list[int]
+    fields: np.ndarray  # which of them belong to the block; the others have only zeros
+    rates: np.ndarray
+    inlet: np.ndarray
+    outlet: np.ndarray
+    direct: np.ndarray
+    birth: np.ndarray
+    lumped: np.ndarray
+    losses: np.ndarray
+
+    @property
+    def are_shared(self) -> bool:
+        return all(len(x) == 1 for x in (self.rates, self.inlet, self.outlet, self.direct, self.birth))
+
+    @cached_property
+    def is_read(self) -> np.ndarray:
+        """The fields that act on anything. The others do not matter to a root, however they grow with age."""
+        readers = (self.inlet, self.direct, self.birth, self.lumped)
+        return np.any([x.any(axis=tuple(range(x.ndim - 1))) for x in readers], axis=0)
+
+    def truncated(self, elements: int) -> Slopes:
+        nodal = {name: getattr(self, name)[:, :elements] for name in ("rates", "inlet", "outlet", "direct")}
+        return replace(self, **nodal)
+
+
+def slopes_at(state: AgeState, block: Block, weights: Weights | None) -> Slopes:
+    equations, nodes = state.grid.equations, state.grid.mesh.nodes.shape
+    count, kept = len(equations.densities), members(equations, block)
+    aged, ageless = state.jacobians(kept, weights)
+    u, z = [i for i in kept if i < count], range(count, count + len(equations.fields))
+    transitions = equations.jacobians_by_route[None][1].items()
+    losses = {(0, j): -state.grid.at_birth(x, state.at_birth) for (i, j), x in transitions if i == j}
+    return Slopes(
+        block,
+        densities=u,
+        fields=np.array([i in kept for i in z]),
+        rates=dense(aged, u, u, nodes),
+        inlet=dense(aged, u, z, nodes),
+        outlet=dense(aged, z, u, nodes),
+        direct=dense(aged, z, z, nodes),
+        birth=dense(ageless, u, z, ()),
+        lumped=dense(ageless, z, z, ()),
+        losses=dense(losses, [0], z, ())[:, 0],
+    )
+
+
+def members(equations: Equations, block: Block) -> list[int]:
+    names = equations.densities + equations.fields
+    if block in ("infected", "uninfected"):
+        return [i for i, name in enumerate(names) if (name in equations.vanishing) == (block == "infected")]
+    kept = set(range(0 if block == "all" else len(equations.densities), len(names)))
+    while needed := {j for i, j in equations.jacobians[0] if i in kept} - kept:
+        kept |= needed
+    return sorted(kept)
+
+
+def conserved_classes(slopes: Slopes) -> list[int]:
+    """Classes whose total no field can disturb, because people only move between them and die alike."""
+    count = len(slopes.densities)
+    _, labels = connected_components(slopes.rates.any(axis=(0, 1, 2))) if count > 1 else (0, np.arange(count))
+
+    def cancels(total: np.ndarray, terms: np.ndarray) -> bool:
+        return bool((np.abs(total) <= 1e-14 * np.abs(terms).sum(axis=-2)).all())
+
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        chosen = np.flatnonzero(labels == label)
+        rates = slopes.rates[..., chosen, :][..., chosen]
+        fed = [x[..., chosen, :] for x in (slopes.inlet, slopes.birth)]
+        sums = rates.sum(axis=-2)
+        if cancels(sums - sums[..., :1], np.abs(rates) + np.abs(rates[..., :1])) and all(
+            cancels(x.sum(axis=-2), x) for x in fed
+        ):
+            return chosen.tolist()
+    return []
+
+
+def without_total(slopes: Slopes, classes: list[int]) -> Slopes:
+    """Replace the first of some conserved classes by minus the sum of the others.
+
+    Their total is never excited, but it decays so slowly that its rounding errors would hide the roots.
+    """
+    rest = np.delete(np.arange(len(slopes.densities)), classes[0])
+    expand = np.eye(len(slopes.densities))[:, rest]
+    expand[classes[0]] = -1.0 * np.isin(rest, classes)
+    return replace(
+        slopes,
+        densities=[slopes.densities[i] for i in rest],
+        rates=slopes.rates[..., rest, :] @ expand,
+        inlet=slopes.inlet[..., rest, :],
+        outlet=slopes.outlet @ expand,
+        birth=slopes.birth[:, rest],
+    )

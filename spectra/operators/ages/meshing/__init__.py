@@ -1,0 +1,1 @@
+"""Choosing and refining the mesh of ages."""

@@ -1,0 +1,56 @@
+"""Where to cut off an infinite range of ages at first. Refinement moves the cut further if it must."""
+
+import numpy as np
+
+from discretization.rates import abscissa
+from spectra.errors import ModelError
+from spectra.formulas.breaks import sample_ages
+from spectra.formulas.evaluation import Evaluator, Groups
+from spectra.formulas.integration import horizon
+from spectra.models.equations import Equations
+
+_NEGLIGIBLE = 1e-13
+
+
+def first_end(equations: Equations, groups: Groups) -> float:
+    """The age past which every density has died out, or else nothing is fed or observed any more.
+
+    Crowding and infection only shorten lives, so the rates are first taken in an all but empty population,
+    where no unit of people matters.
+    """
+    for healthy, infected in ((1e-40, 1e-70), (1.0, 1e-30)):
+        if np.isfinite(end := _end_at(equations, groups, healthy, infected)):
+            return end
+    raise ModelError(
+        "max_age is inf, but nothing dies out with age. Add mortality, or give a finite max_age."
+    )
+
+
+def _end_at(equations: Equations, groups: Groups, healthy: float, some: float) -> float:
+    ages = sample_ages(np.inf)
+    at = Evaluator(groups, a=ages)
+    count, names = len(equations.densities), equations.densities + equations.fields
+    probe = {name: np.array(some if name in equations.vanishing else healthy) for name in names}
+    empty = probe | dict.fromkeys(equations.densities, np.array(0.0))
+    slopes = {ij: at(x, probe) for ij, x in equations.jacobians_by_route[None][0].items() if max(ij) < count}
+    rates = np.zeros((max(map(len, slopes.values()), default=1), len(ages), count, count))
+    for (i, j), slope in slopes.items():
+        rates[..., i, j] = np.nan_to_num(slope, nan=0, posinf=1e100, neginf=-1e100).clip(-1e100, 1e100)
+    weight = at(equations.weight)
+
+    def lasts(chosen: list[int]) -> float:
+        decay = abscissa(rates[..., chosen, :][..., chosen])
+        exponent = np.cumsum(decay * np.diff(ages, prepend=0), axis=1)
+        return horizon(lambda _: weight * np.exp(np.minimum(exponent, 600)), _NEGLIGIBLE)
+
+    def reaches(values: np.ndarray) -> float:
+        return horizon(lambda _: values, _NEGLIGIBLE)
+
+    fed = [reaches(weight * at(change, empty)) for change in equations.changes.values()]
+    end = max(lasts(list(range(count))), *fed)
+    if np.isinf(end):
+        infected = [i for i, name in enumerate(equations.densities) if name in equations.infected]
+        fed = [reaches(weight * at(equations.at_each_age[i], probe)) for i in infected]
+        read = [reaches(at(term.integrand, probe)) for term in equations.terms]
+        end = max(min(max(fed, default=np.inf), max(read, default=np.inf)), 0)
+    return end if end > ages[1] else np.inf

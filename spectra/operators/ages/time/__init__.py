@@ -1,0 +1,1 @@
+"""The nonlinear equations in time."""

@@ -1,0 +1,80 @@
+"""A run in time, repeated on finer meshes with shorter steps until two runs agree."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from spectra.formulas.breaks import breaks_in
+from spectra.operators.ages.grid import Grid
+from spectra.operators.ages.state import AgeState
+from spectra.operators.ages.steady import adopted
+from spectra.operators.ages.time.dynamics import Dynamics
+from spectra.operators.ages.time.stepping import march_in_time
+from spectra.operators.records import Run, Start
+
+_ORDERS = (4, 6, 8, 11)
+_FEWEST_ELEMENTS = 16
+_MOST_UNKNOWNS = 30_000  # past this no finer mesh is tried
+_LOOSEST_STEPS = 1e-2
+
+
+def simulate(grid: Grid, kind: type[Dynamics], start: Start, times: np.ndarray, tolerance: float) -> Run:
+    breaks = [breaks_in(x, "a", grid.equations.max_age) for x in start.given.values()]
+    mesh = grid.mesh.with_edges(np.concatenate([np.empty(0), *breaks]))
+    mesh = mesh.divided(mesh.widths * _FEWEST_ELEMENTS / mesh.end)
+    earlier = None
+    for level, order in enumerate(_ORDERS):
+        finer = grid.on(mesh.with_order(order))
+        run = _run(finer, kind, start, times, min(tolerance, _LOOSEST_STEPS) / 4**level)
+        if earlier is not None:
+            run = replace(run, error=np.abs(run.infected - earlier.infected))
+            agrees = run.error.max() <= tolerance * np.abs(run.infected).max()
+            if agrees or finer.unknowns * grid.coupling.total > _MOST_UNKNOWNS:
+                break
+            mesh = kind.next_mesh(mesh)
+        earlier = run
+    return run
+
+
+def _run(grid: Grid, kind: type[Dynamics], start: Start, times: np.ndarray, tolerance: float) -> Run:
+    steady = start.steady(grid)
+    state, integrands = _disturbed(steady, start)
+    dynamics = kind(state)
+    vectors = (dynamics.vector(state, integrands), dynamics.vector(steady, _integrands(steady)))
+    names = [*grid.equations.densities, *grid.equations.scalars]
+    classes, groups = [], []
+    for state in map(dynamics.state, march_in_time(dynamics, *vectors, times, tolerance)):
+        classes.append([state.people([name]).sum() for name in names])
+        groups.append(state.people(grid.equations.infected))
+    infected = np.sum(groups, axis=1)
+    by_name = dict(zip(names, np.transpose(classes), strict=True))
+    return Run(times, infected, np.full(len(times), np.inf), by_name, np.transpose(groups))
+
+
+def _disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
+    """The state at time 0, and the steady integrands that its infected came from."""
+    grid, equations, spread = steady.grid, steady.grid.equations, steady.grid.coupling.spread
+    source, share = steady, start.seed
+    if start.faint is not None:
+        source = adopted(grid, start.faint)
+        share *= steady.structure.size_of_population(steady) / source.people(equations.infected).sum()
+    added = share * source.densities * grid.is_infected
+    healthy = np.maximum(steady.densities, 0) * ~grid.is_infected
+    # The newly infected are taken from the other classes, so that nobody is created.
+    everyone = healthy.sum(axis=-1, keepdims=True)
+    taken = healthy * np.minimum(
+        added.sum(axis=-1, keepdims=True) / np.where(everyone > 0, everyone, np.inf), 1
+    )
+    densities = np.array(spread(steady.densities + added - taken))
+    border = np.array(spread(steady.border + share * source.border * grid.vanishing))
+    for name, formula in start.given.items():
+        if name in equations.scalars:
+            border[:, grid.unknowns_of([name])] = grid.at_birth(formula)[:, None]
+        else:
+            densities[..., equations.densities.index(name)] = grid.at_nodes(formula)
+    return AgeState.of(grid, border, densities), _integrands(steady) + share * _integrands(source)
+
+
+def _integrands(state: AgeState) -> np.ndarray:
+    equations = state.grid.equations
+    return state.nodal(equations.at_each_age[len(equations.densities) :])

@@ -1,0 +1,145 @@
+"""The recursion, linearised:  I[j](t+1) = carried[j-1] I[j-1] + caught[j] (infectivity . I).
+
+With the multiplier exp(lambda),  V_lambda = infectivity . (exp(lambda) - carried)^-1 caught.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from discretization.mesh import Mesh
+from discretization.transport import sweep
+from spectra.models.statement import Statement
+from spectra.operators.backend import LinearMap
+from spectra.operators.characteristic import Characteristic
+from spectra.operators.protocol import State, Structure, Weights
+from spectra.operators.records import CellElasticities, Generation, Shapes, Strip
+
+NOTHING_TO_RESOLVE = Shapes([], [], np.empty((0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    state: State
+    carried: np.ndarray
+    caught: np.ndarray
+    infectivity: np.ndarray
+    essential_bound = None
+
+    @cached_property
+    def pencil(self) -> ProjectionMatrix:
+        matrix = np.diag(self.carried[:-1], -1) + np.outer(self.caught, self.infectivity)
+        return ProjectionMatrix(sparse.csr_matrix(matrix), self.infectivity, self.state.structure)
+
+    def characteristic(self, shift: complex) -> Characteristic:
+        structure, one = self.state.structure, np.ones((1, 1))
+        value = np.reshape(self.infectivity @ self._response(shift), (1, 1, 1))
+        return Characteristic(value, one, one, structure.coupling, structure.mixed)
+
+    def _response(self, shift: complex) -> np.ndarray:
+        delay = np.exp(-shift)
+        return through_classes(self.carried * delay, self.caught * delay)
+
+    def reduced(self) -> Projection:
+        return self
+
+    def resolving(self, shift: complex) -> Projection:
+        return self
+
+    def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
+        return NOTHING_TO_RESOLVE
+
+    def adjoint_shapes(self, left: np.ndarray) -> Shapes:
+        return NOTHING_TO_RESOLVE
+
+    @property
+    def lowest_shift(self) -> float:
+        """Further left V overflows, or the multiplier is below rounding."""
+        return max(-600 / len(self.carried), -40.0)
+
+    def shift_amplified_by(self, exponent: float) -> float:
+        return self.lowest_shift
+
+    def reaching_further(self, limit: float) -> Structure:
+        return self.state.structure
+
+    def envelope(self, line: float) -> SumOfModuli:
+        terms = through_classes(np.abs(self.carried) / np.exp(line), np.abs(self.caught) / np.exp(line))
+        return SumOfModuli(float(np.abs(self.infectivity) @ terms))
+
+    def up_to(self, line: float, height: float) -> Strip[Projection]:
+        classes = len(self.carried)
+        return Strip(
+            self, self.state.structure.mesh, line, height, self._along, self.envelope, classes, classes
+        )
+
+    def _along(self, line: float, height: float) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda heights: np.stack([self.characteristic(line + 1j * w).blocks for w in heights])
+
+    def mode(self, border: np.ndarray, shift: complex) -> tuple[Mesh, dict[str, np.ndarray]]:
+        return self.state.structure.mesh, {"I": border[0, 0] * self._response(shift).reshape(1, -1, 1)}
+
+    def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
+        # What one infected in each class adds to the force of infection, over the rest of the infection.
+        adjoint = through_classes(np.r_[self.carried[-2::-1], 0], self.infectivity[::-1])[::-1]
+        shares = (self.caught / self.caught.sum()).reshape(1, -1, 1)
+        value = adjoint.reshape(shares.shape) / (adjoint @ shares.ravel())
+        duration = float(self._response(0.0).sum() / self.caught.sum())
+        return Generation(shares, value, value * shares, np.ones(1), duration)
+
+    def cell_elasticities(
+        self, statement: Statement, right: np.ndarray, left: np.ndarray
+    ) -> dict[str, CellElasticities]:
+        return {}
+
+
+class SumOfModuli:
+    """V is a polynomial in exp(-lambda), so it is all waves, and they never fade."""
+
+    poles = np.empty(0)
+    spacing = 2.0
+
+    def __init__(self, total: float) -> None:
+        self._total = total
+
+    def smooth(self, heights: np.ndarray) -> np.ndarray:
+        return self(heights)[0]
+
+    def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        shape = len(heights), 1, 1, 1
+        return np.zeros(shape, complex), np.full(shape, self._total)
+
+
+class ProjectionMatrix:
+    def __init__(self, matrix: sparse.csr_matrix, infectivity: np.ndarray, structure: Structure) -> None:
+        self._matrix, self._infectivity = matrix, infectivity
+        self.coupling, self.mesh = structure.coupling, structure.mesh
+        self.mass = np.ones(len(infectivity))
+
+    def rows(self) -> sparse.csr_matrix:
+        return self._matrix
+
+    def apply(self, vector: np.ndarray, *, moduli: bool = False) -> np.ndarray:
+        return abs(self._matrix) @ np.abs(vector) if moduli else self._matrix @ vector
+
+    @contextmanager
+    def inverse(self, root: complex) -> Iterator[LinearMap]:
+        with self.coupling.backend.factorise(
+            sparse.diags(root * self.mass, format="csr") - self._matrix
+        ) as solve:
+            yield solve
+
+    def border_of(self, vector: np.ndarray) -> np.ndarray:
+        return np.reshape(self._infectivity @ vector, (1, 1))
+
+
+def through_classes(carried: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
+    """x[j] = carried[j - 1] x[j - 1] + arrivals[j]."""
+    sides = np.array(arrivals, np.result_type(carried, arrivals)).reshape(1, 1, -1, 1)
+    return sweep(carried.reshape(1, -1, 1, 1), sides).ravel()
