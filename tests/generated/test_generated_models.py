@@ -1,0 +1,13 @@
+"""A quick sample of each generator. run_seeds.py runs any range, and prints the model of a seed."""
+
+import pytest
+from ode_models import ode_problem
+from renewal_models import renewal_problem
+from seed_outcome import RIGHT, outcome
+
+
+@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("generator", [ode_problem, renewal_problem])
+def test_the_analysis_agrees_with_the_reference(generator, seed, solver):
+    kind, detail = outcome(generator(seed), solver)
+    assert kind == RIGHT, detail
