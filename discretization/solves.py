@@ -13,41 +13,66 @@ That takes a few operations for each node in place of a factorisation. Elements 
 each of those operations runs over all of them.
 """
 
+import math
+from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from discretization.element import element
 
-_FEW_ENTRIES = 30_000  # in all the elements' matrices: one call of LAPACK is then the quickest
+_FEW_ENTRIES = 16_000  # in all the elements' matrices: one call of LAPACK is then the quickest
+_IN_CACHE = 1024  # elements
 _CHUNK = 2**17  # matrix entries built at a time, so that they stay in the cache
 
 
-def solve_all(widths: np.ndarray, rates: np.ndarray, shift: np.ndarray, sources: np.ndarray) -> np.ndarray:
-    """The responses (m, order, m + count, n) to a unit inflow of each class, and then to each source.
+def solve_in_parts(
+    batch: tuple[int, ...], widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Parts of the flattened batch, each with its responses (m, order, m + count, n): to a unit inflow of each
+    class, and then to each source.
 
-    `rates` is (m, m, order, n) and `sources` (m, order, count, n). A singular element gives NaN.
+    `rates` is (*batch, order, m, m) and `sources` (*batch, order, m, count). A singular element gives NaN.
     """
+    widths, kind = np.broadcast_to(widths, batch).ravel(), np.result_type(rates, sources, shift)
+    rates, sources = elements_last(rates, batch, (1, 2, 0)), elements_last(sources, batch, (1, 0, 2))
     m, order, count, n = sources.shape
-    given = np.zeros((m, order, m + count, n), np.result_type(rates, sources, shift))
-    given[:, :, m:] = sources
-    if n * (m * order) ** 2 < _FEW_ENTRIES:
-        return _by_lapack(widths, rates, shift, np.eye(m, m + count), given)
-    feeds = rates.any(axis=(2, 3))
+    size = -(-n // -(-n // _IN_CACHE))
+    for part in (slice(first, min(first + size, n)) for first in range(0, n, size)):
+        solved = np.zeros((m, order, m + count, part.stop - part.start), kind)
+        solved[:, :, m:] = sources[..., part]
+        if n * (m * order) ** 2 < _FEW_ENTRIES:
+            yield part, _by_lapack(widths[part], rates[..., part], shift, np.eye(m, m + count), solved)
+        else:
+            _class_by_class(widths[part], np.ascontiguousarray(rates[..., part]), shift, solved)
+            yield part, solved
+
+
+def elements_last(values: np.ndarray, batch: tuple[int, ...], axes: tuple[int, int, int]) -> np.ndarray:
+    """A view, with the last three axes in this order, and the batch as one axis after them."""
+    flat = np.broadcast_to(values, batch + values.shape[-3:]).reshape(math.prod(batch), *values.shape[-3:])
+    return flat.transpose(*(1 + k for k in axes), 0)
+
+
+def _class_by_class(widths: np.ndarray, rates: np.ndarray, shift: complex, given: np.ndarray) -> None:
+    """Overwrites the sources with the solution. An inflow is only solved for in the classes that it reaches."""
+    m, feeds = len(rates), rates.any(axis=(2, 3))
+    inflows = np.eye(m, given.shape[2])
     for block, reached in _in_order(feeds.tobytes(), m):
-        columns = [*reached, *range(m, m + count)]
-        fed = given[block] if len(reached) == m else given[block][:, :, columns]
+        columns: Any = slice(None) if len(reached) == m else [*reached, *range(m, given.shape[2])]
+        fed = given[block] if len(reached) == m else given[block].take(columns, axis=2)
         for row, k in enumerate(block):
-            for earlier in set(np.flatnonzero(feeds[k]).tolist()) - set(block):
-                fed[row] += rates[k, earlier][:, None] * (given[earlier] if len(reached) == m else given[earlier][:, columns])
-        own, inflow = rates[np.ix_(block, block)], np.eye(m, m + count)[np.ix_(block, columns)]
-        if len(block) == 1 and order > 1 and (own[0, 0] == own[0, 0, 0]).all():
+            for earlier in reached:
+                if feeds[k, earlier] and earlier not in block:
+                    fed[row] += rates[k, earlier][:, None] * given[earlier][:, columns]
+        own, inflow = rates[np.ix_(block, block)], inflows[block][:, columns]
+        if len(block) == 1 and given.shape[1] > 1 and (own[0, 0] == own[0, 0, 0]).all():
             solved = _by_legendre(widths, widths * (shift - own[0, 0, 0]), inflow[0], fed[0])[None]
         else:
             solved = _by_lapack(widths, own, shift, inflow, fed)
         for row, k in enumerate(block):
-            given[k][:, columns if len(reached) < m else slice(None)] = solved[row]
-    return given
+            given[k][:, columns] = solved[row]
 
 
 @cache
@@ -65,7 +90,8 @@ def _by_legendre(widths: np.ndarray, z: np.ndarray, inflow: np.ndarray, sources:
     """`sources` is (order, columns, n). The rows are eliminated from the highest mode down."""
     order = len(sources)
     integrate, to_nodes, link, corner = _legendre_form(order)
-    modes = _times(integrate, sources * widths)
+    modes = _times(integrate, sources)
+    modes *= widths
     modes[0] += inflow[:, None]
     links, pivots = link[:, None] * z, np.empty((order, len(z)), z.dtype)  # X[k + 1, k] z = -X[k, k + 1] z
     pivots[-1] = 1 / (1 + corner * z)
@@ -97,14 +123,14 @@ def _times(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _by_lapack(
-    widths: np.ndarray, rates: np.ndarray, shift: np.ndarray, inflow: np.ndarray, sources: np.ndarray
+    widths: np.ndarray, rates: np.ndarray, shift: complex, inflow: np.ndarray, sources: np.ndarray
 ) -> np.ndarray:
     """`sources` is (m, order, columns, n), and `inflow` (m, columns)."""
     m, order, columns, n = sources.shape
     reference, size, identity = element(order), order * m, np.eye(m)
     weights = widths[:, None, None, None] * reference.weights[:, None, None]
     solved = weights * sources.transpose(3, 1, 0, 2) + reference.left[:, None, None] * inflow
-    diagonal = weights * (shift.reshape(-1, 1, 1, 1) * identity - rates.transpose(3, 2, 0, 1))
+    diagonal = weights * (shift * identity - rates.transpose(3, 2, 0, 1))
     derivative = reference.derivative[:, None, :, None] * identity[:, None, :]
     step = max(1, _CHUNK // max(1, size * size))
     for first in range(0, n if m else 0, step):

@@ -4,6 +4,7 @@ An element's *map* takes (inflow, its inputs) to (outflow, its outputs). `slots`
 inputs and outputs each element touches.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +12,8 @@ from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from discretization.element import element
-from discretization.transport import solve_elements, sweep
+from discretization.solves import elements_last, solve_in_parts
+from discretization.transport import sweep
 
 _HALF_DEGREE = 11
 
@@ -23,11 +25,17 @@ def element_maps(
 
     `outlet` is (..., outputs, order, m) and holds the quadrature weights.
     """
-    solved = solve_elements(widths, rates, shift, inlet)
-    *batch, order, m, columns = solved.shape
-    leaving = np.einsum("p,...pkl->...kl", element(order).right, solved)
-    observed = outlet.reshape(*outlet.shape[:-2], order * m) @ solved.reshape(*batch, order * m, columns)
-    return np.concatenate([np.broadcast_to(leaving, (*observed.shape[:-2], m, columns)), observed], axis=-2)
+    batch = np.broadcast_shapes(rates.shape[:-3], inlet.shape[:-3], outlet.shape[:-3])
+    (order, m, inputs), reads = inlet.shape[-3:], elements_last(outlet, batch, (0, 2, 1))
+    maps = np.zeros(
+        (m + len(reads), m + inputs, math.prod(batch)), np.result_type(rates, shift, inlet, outlet)
+    )
+    read = np.flatnonzero(outlet.any(axis=tuple(range(outlet.ndim - 1))))
+    for part, solved in solve_in_parts(batch, widths, rates, shift, inlet):
+        maps[:m, :, part] = np.tensordot(element(order).right, solved, (0, 1))
+        for k in read:
+            maps[m:, :, part] += np.einsum("qpn,pln->qln", reads[:, k, :, part].astype(maps.dtype), solved[k])
+    return np.moveaxis(maps.reshape(*maps.shape[:2], *batch), (0, 1), (-2, -1))
 
 
 class Linker:

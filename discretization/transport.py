@@ -10,8 +10,7 @@ from scipy.linalg import get_lapack_funcs
 
 from discretization.element import element
 from discretization.mesh import Mesh
-
-_CHUNK = 2**17  # matrix entries built at a time, so that they stay in the cache
+from discretization.solves import solve_in_parts
 
 
 def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray) -> np.ndarray:
@@ -20,32 +19,10 @@ def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, source
     `sources` is (..., order, components, count), and the result (..., order, components, components + count).
     A singular element gives NaN.
     """
-    order, m = rates.shape[-3], rates.shape[-1]
-    reference, size = element(order), order * m
     batch = np.broadcast_shapes(rates.shape[:-3], sources.shape[:-3])
-    weights = np.broadcast_to(widths, batch).reshape(-1, 1, 1, 1) * reference.weights[:, None, None]
-    rates, sources = (
-        np.broadcast_to(x, batch + x.shape[-3:]).reshape(len(weights), *x.shape[-3:])
-        for x in (rates, sources)
+    solved = np.concatenate(
+        [x.transpose(3, 1, 0, 2) for _, x in solve_in_parts(batch, widths, rates, shift, sources)]
     )
-    kind = np.result_type(rates, sources, shift)
-    solved = np.empty((len(weights), order, m, m + sources.shape[-1]), kind)
-    identity = np.eye(m)
-    derivative = reference.derivative[:, None, :, None] * identity[:, None, :]
-    step = max(1, _CHUNK // max(1, size * size))
-    for first in range(0, len(weights) if m else 0, step):
-        part = slice(first, first + step)
-        right = solved[part]
-        right[..., :m] = reference.left[:, None, None] * identity
-        right[..., m:] = weights[part] * sources[part]
-        matrices = np.empty((len(right), order, m, order, m), kind)
-        matrices[:] = derivative
-        np.einsum("nikil->nikl", matrices)[:] += weights[part] * (shift * identity - rates[part])
-        try:
-            flat = np.linalg.solve(matrices.reshape(-1, size, size), right.reshape(len(right), size, -1))
-            right[:] = flat.reshape(right.shape)
-        except np.linalg.LinAlgError:
-            right[:] = np.nan
     return solved.reshape(batch + solved.shape[1:])
 
 

@@ -25,6 +25,7 @@ _MOST_STEPS = 40
 _LONGEST_STEP = 3.5
 _ABSENT, _UNBOUNDED = -40.0, 40.0  # logarithms, against the natural size
 _CONVERGED, _SAME = 1e-4, 2e-3
+_NUDGE = 1e-13  # an equation that is flat at a start then still points somewhere
 _LADDER = 10.0 ** np.array([0, -1, 1, -2, 2, -4, 4])
 
 
@@ -94,8 +95,10 @@ class Scatter:
             )
             excess = _flat(np.where(active, np.log(gain / loss), 0))
             sound = np.isfinite(matrices).all(axis=(1, 2)) & np.isfinite(_flat(gain + loss)).all(axis=1)
+            matrices = np.where(sound[:, None, None], matrices, identity) - _NUDGE * identity
+            sound &= np.linalg.slogdet(matrices)[0] != 0
             matrices[~sound] = identity
-            steps = -np.linalg.solve(matrices - 1e-13 * identity, excess[..., None]).reshape(borders.shape)
+            steps = -np.linalg.solve(matrices, excess[..., None]).reshape(borders.shape)
             longest = _LONGEST_STEP * self._random.uniform(0.4, 1, (len(borders), 1, 1))  # breaks cycles
             moved = self._switched(borders * np.exp(np.clip(steps, -longest, longest)), active, gain, loss)
             settled = sound & _flat(np.abs(moved - borders) <= _CONVERGED * np.abs(borders)).all(axis=1)
