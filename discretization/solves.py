@@ -43,7 +43,11 @@ def solve_in_parts(
         solved = np.zeros((m, order, m + count, part.stop - part.start), kind)
         solved[:, :, m:] = sources[..., part]
         if n * (m * order) ** 2 < _FEW_ENTRIES:
-            yield part, _by_lapack(widths[part], rates[..., part], shift, np.eye(m, m + count), solved)
+            inflow = np.eye(m, m + count)
+            # Pivoting leaves rounding in classes that a source never reaches, and they must stay at zero.
+            reached = _reach(rates.any(axis=(2, 3)).tobytes(), m) @ (solved.any(axis=(1, 3)) | (inflow > 0))
+            solved = _by_lapack(widths[part], rates[..., part], shift, inflow, solved)
+            yield part, solved if reached.all() else solved * reached[:, None, :, None]
         else:
             _class_by_class(widths[part], np.ascontiguousarray(rates[..., part]), shift, solved)
             yield part, solved
@@ -76,11 +80,18 @@ def _class_by_class(widths: np.ndarray, rates: np.ndarray, shift: complex, given
 
 
 @cache
-def _in_order(feeds: bytes, m: int) -> list[tuple[list[int], list[int]]]:
-    """The sets of classes that feed each other, upstream first, each with all the classes that reach it."""
+def _reach(feeds: bytes, m: int) -> np.ndarray:
+    """Entry (i, j) says whether class j feeds class i, directly or by way of others."""
     reach = np.frombuffer(feeds, bool).reshape(m, m) | np.eye(m, dtype=bool)
     for _ in range(m.bit_length()):
         reach = reach @ reach
+    return reach
+
+
+@cache
+def _in_order(feeds: bytes, m: int) -> list[tuple[list[int], list[int]]]:
+    """The sets of classes that feed each other, upstream first, each with all the classes that reach it."""
+    reach = _reach(feeds, m)
     blocks = {tuple(np.flatnonzero(row).tolist()) for row in reach & reach.T}
     found = [(list(block), np.flatnonzero(reach[block[0]]).tolist()) for block in sorted(blocks)]
     return sorted(found, key=lambda pair: len(pair[1]))

@@ -80,10 +80,7 @@ def add_hosts(model, dice):
         growth = dice.between(0.3, 8)
         add(RATE, fertility=1 + growth)
         add(PER_CONTACT, crowding=growth)
-        births = dice.choice(["fertility * {S}", "fertility * ({S} + 0.5 * {I})"])
-        model.flow(None, "S", births)
-        if "{I}" in births:  # or the infected could breed without bound
-            model.flow("I", None, "crowding * ({S} + {I})")
+        model.flow(None, "S", dice.choice(["fertility * {S}", "fertility * ({S} + 0.5 * {I})"]))
         model.flow("S", None, "crowding * ({S} + {I})")
     else:
         growth, surplus = dice.between(1, 10), dice.between(1.3, 8)

@@ -163,12 +163,22 @@ def chosen_disease_free_point(ode):
     return best
 
 
+def is_bounded(ode):
+    """If no class can grow for ever, the signs of det(-J) at the states that nothing invades add up to 1."""
+    total = 0
+    for point in disease_free_points(ode) + endemic_points(ode):
+        absent = [name for name in ode.classes if not point[name]]
+        if not absent or np.linalg.eigvals(ode.jacobian(point, absent)).real.max() < 0:
+            total += np.sign(np.linalg.det(-ode.jacobian(point, ode.classes)))
+    return total == 1
+
+
 def solve(model):
     ode = Totals(model)
     free = chosen_disease_free_point(ode)
     r0 = r0_at(ode, free)
     endemic = [state_at(ode, point) for point in endemic_points(ode)]
-    if abs(r0 - 1) < NEAR:
+    if abs(r0 - 1) < NEAR or not is_bounded(ode):
         raise Degenerate
     for nearby in (Totals(model, 1 - NEAR), Totals(model, 1 + NEAR)):
         counts = [state_at(nearby, point).unstable_roots for point in endemic_points(nearby)]

@@ -142,10 +142,15 @@ def _by_blocks(operator: Characteristic) -> Perron | None:
 
 
 def _by_bracket(operator: Characteristic) -> Perron | None:
+    """Entries that rounding has made negative are tried as zeros and with their moduli."""
     rows, coupling = operator.rows(), operator.coupling
-    if coupling.ranks.max(bool((rows.data < 0).any())):
+    negative = coupling.ranks.largest(rows.data.clip(max=0))
+    if negative > _CERTAIN * coupling.ranks.largest(rows.data):
         return None
-    found = bracket(rows, coupling.backend)
+    found = bracket(abs(rows), coupling.backend)
+    if negative:
+        low = bracket(rows.maximum(0), coupling.backend).low
+        found = replace(found, low=max(2 * low - found.high, 0))
     right, left = (x.reshape(operator.shape) for x in (found.right, found.left))
     width = (found.high - found.low) / (found.high + found.low)
     return Perron((found.low + found.high) / 2, width + 4 * EPSILON, right, lambda: left)

@@ -32,7 +32,7 @@ def unit_radius(
 
     low, high, here, earlier = -np.inf, np.inf, max(start, lowest), np.inf
     value, noise = excess(here)
-    for _ in range(200):
+    for count in range(300):
         low, high = (here, high) if value > 0 else (low, here)
         step = -value / slope
         in_the_noise = abs(value) < 2e-14 + noise or earlier / 2 < abs(value) < 1e-11
@@ -41,7 +41,9 @@ def unit_radius(
             return UnitRadius(here + float(np.clip(step, low - here, high - here)), slope, abs(step))
         if value < 0 and here <= lowest:
             return None
-        there = max(here + step, lowest) if low < here + step < high else (low + high) / 2
+        # A scalar's row is not convex far to the left, and secant steps may crawl there.
+        crawls = abs(value) > earlier / 2 and count % 2 and np.isfinite(high - low)
+        there = max(here + step, lowest) if low < here + step < high and not crawls else (low + high) / 2
         later, noise = excess(there)
         if abs(later - value) > 1e-11 + 10 * noise:
             secant = (later - value) / (there - here)

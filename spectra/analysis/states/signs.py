@@ -28,9 +28,10 @@ def invasion_radius(state: State, block: Block) -> float:
         return 0.0
     try:
         operator = structure.linearise(state, block).characteristic(0.0).only(absent)
-        return perron(operator, structure.border.field_of_unknown).radius
+        found = perron(operator, structure.border.field_of_unknown)
     except ConvergenceError:
         return np.nan
+    return found.radius if found.error < 0.1 else np.nan
 
 
 def sign_at(state: State, block: Block) -> int:
