@@ -1,12 +1,12 @@
 """Where a formula jumps, kinks or peaks, found from the formula itself."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import numpy as np
 
 from spectra.errors import ModelError
 from spectra.formulas.evaluation import EVERY_GROUP, Evaluator
-from spectra.formulas.expression import COMPARISONS, GROUP, Expr, age, at_ages, number, subtract
+from spectra.formulas.expression import AGES, COMPARISONS, GROUP, Expr, age, at_ages, number, subtract
 from spectra.formulas.functions import PythonFunction, Steps
 
 OLDEST = 1e15  # how far we look when there is no oldest age
@@ -40,7 +40,7 @@ def switches(tree: Expr) -> Iterator[Expr]:
             found = [subtract(arg, number(x)) for arg in shifted for x in node.data.breaks if np.isfinite(x)]
             if isinstance(node.data, PythonFunction) and len(node.args) == 2:
                 found.append(subtract(*node.args))  # we cannot look inside, and many kernels kink here
-        yield from (switch for switch in found if switch.ages and not switch.unknowns)
+        yield from (switch for switch in found if switch.variables and not switch.unknowns)
 
 
 def breaks_in(tree: Expr, variable: str, max_age: float) -> np.ndarray:
@@ -52,14 +52,16 @@ def breaks_in(tree: Expr, variable: str, max_age: float) -> np.ndarray:
         if node.op == "call" and age(variable) in node.args:
             found.extend(node.data.breaks)
     for switch in switches(tree):
-        if switch.ages == {variable}:
+        if switch.variables == {variable}:
             found.extend(zeros(switch, max_age))
     return distinct(found, max_age)
 
 
 def curves_in(tree: Expr) -> list[Expr]:
     """The switches that involve two ages, such as a - b."""
-    return list(dict.fromkeys(switch for switch in switches(tree) if len(switch.ages) == 2))
+    return list(
+        dict.fromkeys(switch for switch in switches(tree) if len(switch.ages) == len(switch.variables) == 2)
+    )
 
 
 def where_curves_meet(
@@ -74,23 +76,24 @@ def where_curves_meet(
     return distinct(found, max_age)
 
 
-def landmarks_in(tree: Expr, max_age: float) -> np.ndarray:
+def landmarks_in(tree: Expr, max_age: float, among: Collection[str] = AGES) -> np.ndarray:
     """Ages at which the base of a power vanishes: the centres of narrow peaks, and poles."""
     bases = {node.args[0] for node in tree.walk() if node.op == "^"}
-    simple = [base for base in bases if len(base.ages) == 1 and not base.unknowns and base.op != "call"]
+    bases = {base for base in bases if len(base.variables) == 1 and base.variables <= set(among)}
+    simple = [base for base in bases if not base.unknowns and base.op != "call"]
     return distinct((x for base in simple for x in zeros(base, max_age)), max_age)
 
 
 def zeros(switch: Expr, max_age: float) -> np.ndarray:
     """Where a function of one age changes sign, in any group."""
-    (variable,) = switch.ages
+    (variable,) = switch.variables
     if _is_linear(switch):
         start, later = Evaluator(EVERY_GROUP, **{variable: [0.0, 2.0**40]})(switch).T
         with np.errstate(all="ignore"):
             found = -start / ((later - start) / 2.0**40)
         return found[np.isfinite(found)]
     # A window such as abs(a - 30) < 0.01 is narrower than the samples, but has a kink or a landmark inside.
-    inner = np.r_[breaks_in(switch, variable, max_age), landmarks_in(switch, max_age)]
+    inner = np.r_[breaks_in(switch, variable, max_age), landmarks_in(switch, max_age, variable)]
     ages = np.unique(np.r_[sample_ages(max_age), inner])
     signs = Evaluator(**{variable: ages})(switch) > 0
     groups, left = np.nonzero(signs[:, 1:] != signs[:, :-1])
@@ -138,15 +141,15 @@ def bisect(function: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: 
 
 
 def _is_linear(tree: Expr) -> bool:
-    varying = [arg for arg in tree.args if arg.ages]
-    if tree.op == "age" or not tree.ages:
+    varying = [arg for arg in tree.args if arg.variables]
+    if tree.op == "age" or not tree.variables:
         return True
     return (tree.op == "+" or (tree.op == "*" and len(varying) == 1)) and all(map(_is_linear, varying))
 
 
 def is_stepwise(tree: Expr) -> bool:
     """Whether the formula is constant between its breaks."""
-    if not tree.ages or tree.op in COMPARISONS:
+    if not tree.variables or tree.op in COMPARISONS:
         return True
     if tree.op == "call" and isinstance(tree.data, Steps):
         return True

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from spectra.errors import ModelError
 from spectra.formulas.breaks import breaks_in, is_stepwise, landmarks_in, sample_ages
 from spectra.formulas.evaluation import EVERY_GROUP, Evaluator
-from spectra.formulas.expression import GROUP, Expr, multiply
+from spectra.formulas.expression import AGES, GROUP, TIME, Expr, multiply
 
 _FEW_GROUPS = 64
 
@@ -20,6 +20,7 @@ class Coefficient:
     tree: Expr
     ages: str
     max_age: float
+    period: float | None = None  # the range of the time t, if it may vary with that too
 
     def __call__(self, *ages: ArrayLike) -> np.ndarray:
         """Its values at ages that broadcast together, with a first axis for groups only if they differ."""
@@ -37,19 +38,21 @@ class Coefficient:
 
     def breaks(self, variable: str = "a") -> np.ndarray:
         """The interior ages at which it jumps or kinks."""
-        return breaks_in(self.tree, variable, self.max_age)
+        return breaks_in(self.tree, variable, self._end(variable))
+
+    def _end(self, variable: str) -> float:
+        return self.period if variable == TIME and self.period else self.max_age
 
     def samples(self, variable: str = "a", count: int = 1024) -> np.ndarray:
         """Rising ages that visit every band, both sides of every break, and every narrow peak."""
         if variable not in self.tree.free:
             return np.array([min(self.max_age / 2, 1.0)])
         breaks = self.breaks(variable)
-        if is_stepwise(self.tree) and len(self.tree.ages) == 1:
+        if is_stepwise(self.tree) and len(self.tree.variables) == 1:
             count = 1
-        special = np.r_[breaks, landmarks_in(self.tree, self.max_age)]
-        return np.unique(
-            np.r_[sample_ages(self.max_age, count), special * (1 - 1e-11), special * (1 + 1e-11)]
-        )
+        end = self._end(variable)
+        special = np.r_[breaks, landmarks_in(self.tree, end, TIME if variable == TIME else AGES)]
+        return np.unique(np.r_[sample_ages(end, count), special * (1 - 1e-11), special * (1 + 1e-11)])
 
     def require_non_negative(self) -> None:
         extra = self.tree.ages - set(self.ages)
@@ -58,12 +61,14 @@ class Coefficient:
             raise ModelError(f"it depends on {' and '.join(sorted(extra))}, but must be {allowed}.")
         if self._factors_are_usable():
             return
-        count = 1024 if len(self.tree.ages) < 2 and not self.by_group else 96
-        axes = np.ix_(*(self.samples(variable, count) for variable in self.ages))
+        count = 1024 if len(self.tree.variables) < 2 and not self.by_group else 96
+        count = 32 if len(self.tree.variables) > 2 else count
+        variables = self.ages + TIME * (TIME in self.tree.free)
+        axes = np.ix_(*(self.samples(variable, count) for variable in variables))
         groups = max((_group_count(node) for node in self.tree.walk()), default=1)
         at_once = max(_FEW_GROUPS, 1_000_000 // max(1, int(np.prod([axis.size for axis in axes]))))
         for first in range(0, groups, at_once):
-            ages = dict(zip(self.ages, axes, strict=True))
+            ages = dict(zip(variables, axes, strict=True))
             self._require_usable(Evaluator(slice(first, first + at_once), **ages)(self.tree), ages, first)
         self._require_no_pole()
 
@@ -86,7 +91,7 @@ class Coefficient:
         bad = ~np.isfinite(values) | (values < 0)
         if np.isinf(self.max_age):
             # Far out, a rate such as Gompertz's overflows. The ages that matter are checked on the mesh.
-            bad &= (values < 0) | (sum(ages.values(), np.zeros(())) < 100)
+            bad &= (values < 0) | (sum((ages[x] for x in self.ages), np.zeros(())) < 100)
         if "c" in ages:
             bad &= ages["c"] <= ages["a"] if "a" in self.tree.free else True
         if bad.any():
@@ -101,7 +106,7 @@ class Coefficient:
             raise ModelError(f"it is {values[bad][0]:.6g}{place}, but must be finite and not negative.")
 
     def _require_no_pole(self) -> None:
-        if len(self.tree.ages) != 1:
+        if len(self.tree.ages) != 1 or TIME in self.tree.free:
             return
         (variable,) = self.tree.ages
         for landmark in landmarks_in(self.tree, self.max_age):

@@ -11,6 +11,7 @@ import numpy as np
 from spectra.errors import ModelError
 
 AGES = frozenset("abc")
+TIME = "t"  # of the year, in a model with a period
 GROUP = "#group"  # stands among the free names of whatever differs between groups
 MOST_NODES = 200_000
 DEEPEST = 120
@@ -49,7 +50,7 @@ class Expr:
     """One node. `op` is "+", "*", a key of OPERATIONS, or one of these:
 
     number     `data` is a float
-    age        `data` is "a", "b" or "c"
+    age        `data` is "a", "b" or "c", or "t" for the time
     unknown    `data` names a density, a scalar or an integral; `args` holds its age, if it has one
     new        `args[0]` is a rate of new infections, by the route `data`
     call       `data` is a `Tabulated` function of `args`
@@ -95,6 +96,11 @@ class Expr:
     @property
     def ages(self) -> frozenset[str]:
         return self.free & AGES
+
+    @property
+    def variables(self) -> frozenset[str]:
+        """Its ages, and the time."""
+        return self.free - {GROUP}
 
     def walk(self) -> Iterator[Expr]:
         """Every distinct node of the tree."""

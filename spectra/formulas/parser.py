@@ -11,7 +11,7 @@ from functools import lru_cache, reduce
 
 from spectra.errors import ModelError
 from spectra.formulas import expression as ex
-from spectra.formulas.expression import AGES, Expr
+from spectra.formulas.expression import AGES, TIME, Expr
 from spectra.formulas.integration import survival, total
 
 LONGEST = 10_000
@@ -158,6 +158,8 @@ class _Reader:
     def _integral(self, name: str, integrand: Expr, node: ast.expr) -> Expr:
         if integrand.unknowns:
             raise ModelError(f"{name}() cannot hold an unknown. Define the integral under [integrals].")
+        if TIME in integrand.free:
+            raise ModelError(f"{name}() takes a function of age alone, and this one varies with the time t.")
         # The text counts too: survival(mu(b)) is a function of b even where mu is constant.
         ages = integrand.ages | (AGES & {part.id for part in ast.walk(node) if isinstance(part, ast.Name)})
         if len(ages) > 1 or any(part.op == "list" for part in integrand.walk()):
@@ -170,7 +172,9 @@ class _Reader:
         tree, args = self._named(name), [self.read(node) for node in nodes]
         if any(arg.unknowns for arg in args):
             raise ModelError(f"{name}(...) takes ages. Write {name} * (...) for a product.")
-        if not any(arg.ages for arg in args) and not tree.ages:
+        if tree.variables == {TIME} and len(args) == 1 and not args[0].ages:
+            return ex.at_ages(tree, {TIME: args[0]})
+        if not any(arg.variables for arg in args) and not tree.ages:
             raise ModelError(f"{name} does not vary with age. Write {name}, or {name} * (...) for a product.")
         if len(args) == 1 and len(tree.ages) <= 1:
             variables = [min(tree.ages, default="a")]

@@ -34,7 +34,9 @@ def load(path: str | PathLike[str]) -> Model:
         family = FAMILIES[kind]
         for key in document.keys() & family._keys.keys():
             raise ModelError(f"{key} belongs under [parameters].")
-        require_known(document, ["max_age", "parameters", *family._sections], f"a model file for {kind}")
+        require_known(
+            document, ["max_age", "period", "parameters", *family._sections], f"a model file for {kind}"
+        )
     model = family.__new__(family)
     model._open(document, source)
     return model

@@ -14,6 +14,7 @@ from spectra.models.integrals import split_integral
 from spectra.models.stated.groups import Groups
 from spectra.models.stated.parameters import Parameters
 from spectra.models.stated.values import is_number, numbers
+from spectra.models.time_scale import slowest_time
 from spectra.suggestions import nearest, require_known
 
 MOST_NAMES = 200
@@ -32,8 +33,12 @@ def compile_equations(
     densities, integrals, scalars = (_named(table or {}) for table in (densities, integrals, scalars))
     infected = [canonical(name) for name in infected]
     _require_distinct([*densities, *integrals, *scalars])
-    if not densities:
-        raise ModelError("[densities] needs at least one equation.")
+    if not densities and not scalars:
+        raise ModelError("[densities] or [scalars] needs at least one equation.")
+    if integrals and not densities:
+        raise ModelError(
+            "[integrals] run over age, but there are no [densities]. Use [parameters] for formulas."
+        )
     for name in infected:
         if name not in densities and name not in scalars:
             mend = nearest(name, [*densities, *scalars])
@@ -61,7 +66,7 @@ def compile_equations(
         if name not in scope.integrals:
             raise ModelError(f"integrals.{name}: nothing uses it. Check the spelling, or remove it.")
     equations = Equations(
-        parameters.max_age,
+        parameters.max_age if densities else slowest_time(rates, parameters.period),
         changes,
         births,
         rates,

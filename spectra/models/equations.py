@@ -46,6 +46,7 @@ class Term:
 class Equations:
     """`integrals` writes each of the user's integrals through its terms, and `mixed` names the terms that
     act between groups. `weight` turns a density into people: it is 1 unless the densities are fractions.
+    With a `period`, formulas may hold the time t. Without densities, `max_age` is only a scale of time.
     """
 
     max_age: float
@@ -57,6 +58,7 @@ class Equations:
     infected: frozenset[str]
     mixed: frozenset[str] = frozenset()
     weight: Expr = ONE
+    period: float | None = None
 
     @cached_property
     def densities(self) -> list[str]:

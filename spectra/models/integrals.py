@@ -10,6 +10,7 @@ from spectra.errors import ModelError
 from spectra.formulas.expression import (
     GROUP,
     ONE,
+    TIME,
     ZERO,
     Expr,
     add,
@@ -48,7 +49,10 @@ def split_integral(name: str, integrand: Expr) -> tuple[Expr, list[Term]]:
 
 
 def separate(factors: list[Expr]) -> tuple[Expr, Expr, Expr, Expr]:
-    """Sort the factors of a product by what they vary with: a, both ages, the group alone, and b."""
+    """Sort the factors of a product by what they vary with: a, both ages, the group alone, and b.
+
+    The time goes with a where a factor has both, and otherwise with b.
+    """
     outer: list[Expr] = []
     kernel: list[Expr] = []
     by_group: list[Expr] = []
@@ -58,7 +62,7 @@ def separate(factors: list[Expr]) -> tuple[Expr, Expr, Expr, Expr]:
             (by_group if factor.free == {GROUP} and not factor.unknowns else inner).append(factor)
         else:
             # Mixing acts on the unknowns of an integral, so they must hold all that differs by group.
-            (outer if factor.free == {"a"} else kernel).append(factor)
+            (outer if factor.free - {TIME} == {"a"} else kernel).append(factor)
     return multiply(*outer), multiply(*kernel), multiply(*by_group), multiply(*inner)
 
 

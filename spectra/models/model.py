@@ -5,13 +5,16 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from spectra.errors import ModelError, naming
+from spectra.formulas.breaks import switches
 from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.expression import TIME
 from spectra.formulas.parser import canonical
-from spectra.models.conventions import Conventions
+from spectra.models.conventions import Conventions, Disc
 from spectra.models.equations import Equations
 from spectra.models.recursion import Recursion
 from spectra.models.stated.groups import Groups, read_groups
@@ -19,11 +22,14 @@ from spectra.models.stated.parameters import Parameters
 from spectra.models.stated.values import is_number
 from spectra.models.statement import Paper, Statement
 from spectra.models.theory import ClosedForm, Findings, Theorem
-from spectra.suggestions import nearest
+from spectra.suggestions import nearest, require_known
 
 
 class Model:
-    """An immutable model. Its keyword arguments are those of `[parameters]` in a model file."""
+    """An immutable model. Its keyword arguments are those of `[parameters]` in a model file.
+
+    `seasons={"period": 1}` stands for the file's key `period`, and makes t the time in formulas.
+    """
 
     kind: ClassVar[str]
     _keys: ClassVar[dict[str, str]] = {}  # each rate of the family, and the ages that it may vary with
@@ -40,7 +46,8 @@ class Model:
         groups: Mapping[str, object] | None = None,
         **parameters: object,
     ) -> None:
-        self._open({"max_age": max_age, "groups": groups, "parameters": parameters}, None)
+        period = take_period(parameters)
+        self._open({"max_age": max_age, "period": period, "groups": groups, "parameters": parameters}, None)
 
     @property
     def max_age(self) -> float:
@@ -99,10 +106,14 @@ class Model:
     # The rest is shared.
 
     def _coefficient(self, name: str) -> Coefficient:
-        return Coefficient(self._parameters[name], self._keys.get(name, "a"), self.max_age)
+        return Coefficient(
+            self._parameters[name], self._keys.get(name, "a"), self.max_age, self._parameters.period
+        )
 
     def _life_expectancy(self) -> float | None:
         if "mortality" not in self._keys or self._coefficient("mortality").constant == 0 == 1 / self.max_age:
+            return None
+        if TIME in self._parameters["mortality"].free:
             return None
         return self._parameters.formula("total(survival(mortality))").data
 
@@ -136,10 +147,14 @@ class Model:
                 self._groups,
                 second_age="c" if "ac" in self._keys.values() else "b",
                 lists=self._conventions.whole_steps,
+                period=self._read_period(),
                 earlier=earlier,
             )
             self._check_keys()
             self._equations = self._state_equations()
+            if self._parameters.period is not None:
+                assert isinstance(self._equations, Equations)
+                self._equations = _with_period(self._equations, self._parameters.period)
             # A change of values may leave a helper idle. Only in a first statement is that a likely typo.
             if earlier is None:
                 self._require_all_used()
@@ -157,6 +172,16 @@ class Model:
         if "max_age" in self._document["parameters"]:
             raise ModelError("max_age belongs above [parameters], not in it.")
         return float(max_age)
+
+    def _read_period(self) -> float | None:
+        period = self._document.get("period")
+        if period is None:
+            return None
+        if self._conventions.whole_steps:
+            raise ModelError(f"a period is for models in continuous time, not for {self.kind}.")
+        if not is_number(period) or not 1e-12 <= period <= 1e12:
+            raise ModelError(f"period must be a number from 1e-12 to 1e12, not {period!r}.")
+        return float(period)
 
     def _optional_keys(self) -> tuple[str, ...]:
         return ()
@@ -181,6 +206,28 @@ class Model:
                 raise ModelError(f"parameters.{name}: nothing uses it.{mend}")
 
 
+def take_period(keywords: dict[str, object]) -> object:
+    """Remove `seasons={"period": ...}`. With any other value, `seasons` is a parameter."""
+    seasons = keywords.get("seasons")
+    if not isinstance(seasons, Mapping) or "period" not in seasons:
+        return None
+    require_known(seasons, ["period"], "seasons")
+    del keywords["seasons"]
+    return seasons["period"]
+
+
+def _with_period(equations: Equations, period: float) -> Equations:
+    if TIME in equations.weight.free:
+        raise ModelError("the population of this model is fixed, and cannot vary with the time t.")
+    formulas = [*equations.at_each_age, *equations.integrals.values(), *(x.kernel for x in equations.terms)]
+    if any(switch.ages and TIME in switch.free for formula in formulas for switch in switches(formula)):
+        raise ModelError(
+            "a rate jumps or kinks at an age that moves with the time t. Compare age and time separately, "
+            "as in (a > 5) * (t < 0.5), or use a smooth step."
+        )
+    return replace(equations, period=period)
+
+
 def statement_of(model: Model) -> Statement:
     """All that the other layers may know of a model."""
     if not isinstance(model, Model):
@@ -195,10 +242,16 @@ def statement_of(model: Model) -> Statement:
         model._r0_route,
         model._kernel,
     )
+    conventions, period = model._conventions, model._parameters.period
+    if period is not None:
+        # The papers' formulas and theorems are for constant rates.
+        paper = replace(paper, closed_forms=list, theorems=lambda _: [], check_root=lambda _: None)
+        paper = replace(paper, has_continuum=lambda: False)
+        conventions = replace(conventions, region=Disc(period))
     return Statement(
         model.kind,
         model._source,
-        model._conventions,
+        conventions,
         model._equations,
         model._parameters,
         model._groups,

@@ -1,5 +1,6 @@
 """The user's own equations."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,7 @@ from spectra.formulas.coefficient import Coefficient
 from spectra.formulas.parser import canonical, plain_factors_in
 from spectra.models.compiler import compile_equations
 from spectra.models.equations import Equations
-from spectra.models.model import Model
+from spectra.models.model import Model, take_period
 from spectra.models.stated.groups import list_of_names
 
 
@@ -24,9 +25,9 @@ class System(Model):
     def __init__(
         self,
         *,
-        max_age: float,
+        max_age: float | None = None,
         infected: Sequence[str],
-        densities: Mapping[str, Mapping[str, float | str]],
+        densities: Mapping[str, Mapping[str, float | str]] | None = None,
         integrals: Mapping[str, str] | None = None,
         scalars: Mapping[str, Mapping[str, float | str]] | None = None,
         parameters: Mapping[str, object] | None = None,
@@ -34,8 +35,15 @@ class System(Model):
         **more_parameters: object,
     ) -> None:
         equations = {"infected": infected, "densities": densities, "integrals": integrals, "scalars": scalars}
+        period = take_period(more_parameters)
         named = {**(parameters or {}), **more_parameters}
-        self._open({"max_age": max_age, "groups": groups, "parameters": named, **equations}, None)
+        self._open(
+            {"max_age": max_age, "period": period, "groups": groups, "parameters": named, **equations}, None
+        )
+
+    def _read_max_age(self) -> float:
+        has_age = self._document.get("densities") or self._document.get("max_age") is not None
+        return super()._read_max_age() if has_age else math.inf
 
     def _state_equations(self) -> Equations:
         tables = {key: self._document.get(key, {}) for key in ("densities", "integrals", "scalars")}
@@ -65,4 +73,6 @@ class System(Model):
         for name in sorted(set().union(*map(plain_factors_in, texts))):
             if name in self._parameters:
                 with naming(f"parameters.{name}"):
-                    Coefficient(self._parameters[name], "ab", self.max_age).require_non_negative()
+                    Coefficient(
+                        self._parameters[name], "ab", self.max_age, self._parameters.period
+                    ).require_non_negative()

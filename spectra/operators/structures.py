@@ -1,5 +1,6 @@
 """Which structure a model has. This is the one place that asks."""
 
+from spectra.errors import ModelError
 from spectra.models.recursion import Recursion
 from spectra.models.statement import Statement
 from spectra.operators.ages.structure import Ages
@@ -19,5 +20,7 @@ def first_structure(statement: Statement, coupling: Coupling) -> Structure:
     equations = statement.equations
     if isinstance(equations, Recursion):
         return Steps(equations, coupling)
+    if equations.period is not None:
+        raise ModelError("a model with a period cannot be analysed yet.")
     has_two_ages = any(term.infection_age for term in equations.terms)
     return (TwoAges if has_two_ages else Ages).first(equations, coupling)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from spectra.errors import ModelError
 from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import TIME
 from spectra.formulas.integration import horizon
 from spectra.models.closed_forms import known, known_root
 from spectra.models.closed_forms.roots import CLEARLY_ABOVE_ONE
@@ -61,7 +62,8 @@ class SISVertical(Model):
 
     def _check_keys(self) -> None:
         super()._check_keys()
-        if (vertical := self._parameters["vertical"].data) > 1:
+        times = self._coefficient("vertical").samples(TIME)
+        if (vertical := Evaluator(t=times)(self._parameters["vertical"]).max()) > 1:
             raise ModelError(f"parameters.vertical: it is {vertical:g}, but a probability cannot exceed 1.")
         if not self._parameters["net_reproduction"].data > 0:
             raise ModelError(
@@ -117,7 +119,7 @@ class SISVertical(Model):
     def _remarks(self) -> list[str]:
         factor = 1 / self._parameters["net_reproduction"].data
         said = [f"Fertility is multiplied by {factor:.6g}, so that the population just replaces itself."]
-        if el_doma.chains_never_end(self._parameters):
+        if self._parameters.period is None and el_doma.chains_never_end(self._parameters):
             said.append(
                 "Every child of an infected parent is infected, and nobody recovers while still fertile, "
                 "so R0 of (4.4) is not defined."

@@ -12,7 +12,7 @@ import numpy as np
 from spectra import tables
 from spectra.errors import ModelError, ModelWarning, naming
 from spectra.formulas.breaks import OLDEST
-from spectra.formulas.expression import GROUP, Expr, Values, number
+from spectra.formulas.expression import GROUP, TIME, Expr, Values, age, number
 from spectra.formulas.integration import band_totals
 from spectra.formulas.parser import canonical, names_in, parse, require_usable_name
 from spectra.models.stated import values
@@ -34,6 +34,7 @@ class Parameters:
         *,
         second_age: str = "b",
         lists: bool = False,
+        period: float | None = None,
         earlier: Parameters | None = None,
     ) -> None:
         if len(definitions) > MOST_PARAMETERS:
@@ -43,6 +44,7 @@ class Parameters:
         self.definitions = {canonical(name): value for name, value in definitions.items()}
         self.max_age, self._folder, self._groups = max_age, folder, groups
         self.second_age, self._lists = second_age, lists
+        self.period = period
         self._trees: dict[str, Expr] = {}
         self._open: list[str] = []
         self.readings: dict[str, str] = {"groups.mixing": groups.reading} if groups and groups.reading else {}
@@ -76,10 +78,13 @@ class Parameters:
             if name in self:
                 self.used.add(name)
                 return self[name]
+            if name == TIME and self.period is not None:
+                return age(TIME)
             if name == "pi" or (name == "max_age" and math.isfinite(self.max_age)):
                 return number(math.pi if name == "pi" else self.max_age)
             mend = nearest(name, [*local, *self.definitions]) or " Add it under [parameters]."
-            mend = " Rates may vary with the age a, but not with time." if name in ("t", "time") else mend
+            if name in (TIME, "time"):
+                mend = " Rates may vary with the time t only in a model with a `period`."
             raise ModelError(f"'{name}' is not defined.{mend}")
 
         return parse(text, look_up, self.max_age)

@@ -43,7 +43,9 @@ class Grid:
         self.mixed = self.unknowns_of(self.equations.mixed)
         self.vanishing = self.unknowns_of(self.equations.vanishing)
         self.is_scalar = self.unknowns_of(self.equations.scalars)
-        self.is_infected = np.array([name in self.equations.infected for name in self.equations.densities])
+        self.is_infected = np.array(
+            [name in self.equations.infected for name in self.equations.densities], bool
+        )
 
     @classmethod
     def first(cls, equations: Equations, coupling: Coupling) -> Self:

@@ -50,7 +50,7 @@ class AgeState(State):
     def people(self, names: Collection[str]) -> np.ndarray:
         """The total of these densities and scalars, in each of this rank's groups."""
         grid, chosen = self.grid, [name in names for name in self.grid.equations.densities]
-        aged = grid.mesh.integrate(self.densities[..., chosen].sum(axis=-1) * grid.weight)
+        aged = grid.mesh.integrate(self.densities[..., np.flatnonzero(chosen)].sum(axis=-1) * grid.weight)
         return grid.coupling.spread(aged + self.border[:, grid.unknowns_of(names)].sum(axis=1))
 
     def jacobians(self, kept: Sequence[int], weights: Weights | None = None) -> tuple[Entries, Entries]:

@@ -42,7 +42,7 @@ def _present(grid: Grid, force: np.ndarray) -> np.ndarray:
         x for x, part in zip(equations.fields, grid.border.parts, strict=True) if nonzero[part].any()
     )
     fed = grid.problem.landscape.closure(fields)
-    return np.array([x in fed for x in equations.densities]) & (
+    return np.array([x in fed for x in equations.densities], bool) & (
         ~grid.is_infected | nonzero[grid.vanishing].any()
     )
 

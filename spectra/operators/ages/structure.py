@@ -176,6 +176,8 @@ class Ages(Grid):
 
     def life_expectancy(self, free: AgeState) -> float | None:
         """People over births."""
+        if not self.equations.densities:
+            return None
         births = free.ageless(self.equations.births.values()).sum(axis=-1)
         born = self.coupling.mean(births * self.at_birth(self.equations.weight))
         alive = self.coupling.mean(free.people(self.equations.densities))

@@ -27,7 +27,7 @@ class Dynamics:
         border, local = len(self.pencil.mass) - self.pencil.local_size, self.pencil.local_size
         self._ends = [int(np.prod(self._shape)), local - border, local]
         mesh = self.grid.mesh
-        fastest = max(like.structure.shapes(like).rates.max(), mesh.order**2 / mesh.widths.min())
+        fastest = max(like.structure.shapes(like).rates.max(initial=0), mesh.order**2 / mesh.widths.min())
         self._mass = np.where(self.pencil.mass > 0, self.pencil.mass, _RELAXATION / fastest)
 
     @staticmethod

@@ -1,0 +1,21 @@
+"""A scale of time for equations that have no age to give them one."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from spectra.formulas.calculus import derivative, unmarked
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import Expr
+
+_FEW = np.array(1e-40)  # so few that no unit of people matters
+_WIDEST_RANGE = 1e-12  # a rate that is this much slower than the fastest is one that vanishes with the people
+
+
+def slowest_time(scalars: Mapping[str, Expr], period: float | None) -> float:
+    """One over the slowest rate at which a scalar changes per head, in an all but empty population."""
+    at = Evaluator(t=(np.arange(16) + 0.5) / 16 * (period or 0))
+    slopes = [derivative(unmarked(change), name) for name, change in scalars.items()]
+    rates = np.concatenate([np.abs(at(x, dict.fromkeys(x.unknowns, _FEW))).mean(axis=1) for x in slopes])
+    rates = rates[(rates > _FEW / _WIDEST_RANGE) & (rates < _WIDEST_RANGE / _FEW)]
+    return float(1 / rates[rates > _WIDEST_RANGE * rates.max()].min()) if len(rates) else period or 1.0
