@@ -17,6 +17,7 @@ TIGHTEST = 1e-12
 # A value is reported with a multiple of its distance from the one at a lower order. The multiples, for each
 # order of the coarser mesh, cover an error that falls as order^-1, and one that falls as order^-0.1.
 _IF_REGULAR, _IF_SINGULAR = 0.34, 4.0
+_GRADED_FOR_A_POLE = 1e-9  # of the range: on a mesh with so short an element the rate is always measured
 _AT_A_STANDSTILL = 0.75  # the ratio of two such distances if the error falls ever so slowly
 _MOST_ROUNDS = 60
 _MOST_COMPARISONS = 6
@@ -79,7 +80,8 @@ def converge(
             regular = max(2, _IF_REGULAR * order) * change + fine.noise
             errors = regular + _IF_SINGULAR * order * np.maximum(change - 2 * fine.noise, 0)
             best, quiet = _judged(fine, errors, trial, tolerance), change <= 2 * fine.noise
-            if ((errors <= tolerance * np.abs(fine.values)) | quiet).all():
+            singular = fine.structure.mesh.widths.min() < _GRADED_FOR_A_POLE * fine.structure.lifetime
+            if ((errors <= tolerance * np.abs(fine.values)) & (not singular) | quiet).all():
                 break
             if not left or ((regular <= tolerance * np.abs(fine.values)) | quiet).all():
                 fine, coarse = solve(fine.structure.finer(), fine.found), fine

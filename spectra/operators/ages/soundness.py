@@ -96,7 +96,9 @@ def _require_one_slope(state: AgeState) -> None:
     grid, at_zero = state.grid, state.jacobians(infected)
     little, less = (
         replace(
-            state, force=state.force + x * grid.vanishing, densities=state.densities + x * grid.is_infected
+            state,
+            force=state.force + x * _uneven(grid.vanishing),
+            densities=state.densities + x * _uneven(grid.is_infected) / np.e,
         )
         for x in (1e-40, 1e-80)
     )
@@ -115,6 +117,11 @@ def _require_one_slope(state: AgeState) -> None:
                     "defined. Look for a jump at zero, or for min, max, abs or where between two "
                     "infected classes."
                 )
+
+
+def _uneven(mask: np.ndarray) -> np.ndarray:
+    """So that two infected classes do not tie again."""
+    return mask * np.sqrt(np.pi + np.arange(len(mask)))
 
 
 def _unlisted(state: AgeState, column: int) -> str:
