@@ -1,9 +1,13 @@
-"""A bound on the solution of u' = (rates - shift) u + source that holds for every imaginary part of the
-shift.
+"""A bound on the solution of u' = (A - x - i w) u + B z, at every height w.
 
-The shift only turns the phase of the propagator Phi(a, s), so
+The height only turns the phase of the propagator Phi(a, s) of A - x. So, directly and after integrating by
+parts,
 
-    |u(a)|  <=  |Phi(a, 0)| |u(0)|  +  integral of |Phi(a, s)| |source(s)| ds.
+    |u(a)|  <=  |Phi(a, 0) u(0)|  +  integral of |Phi(a, s)| |B| ds |z|,
+    |u(a)|  <=  |Phi(a, 0) u(0)|  +  (|B(a)| + integral of |Phi(a, s)| (|dB| + |(A - x) B| ds)) |z| / w.
+
+The first suits a class that is left quickly and the second one that is not, so each row of B takes the
+better.
 
 Taking moduli step by step would lose what cancels inside Phi, and could grow where Phi decays. So spans are
 doubled, and each path from s to a is cut only as often as its length has binary digits.
@@ -15,23 +19,53 @@ _SHORT = 0.125  # of the fastest time scale; over such a span the series below i
 _TERMS = 6
 
 
-def majorant(
-    widths: np.ndarray, rates: np.ndarray, line: float, source: np.ndarray, inflow: np.ndarray
-) -> np.ndarray:
-    """The bound at the end of each of n cells, in which the rates (g, n, m, m) are taken as constant.
+class Majorant:
+    """On n cells, each with some `nodes`, in which the `rates` A (g, n, m, m) are taken as constant.
 
-    `source` is (g, n, m, k) and `inflow` (g, m, k), for k problems. Both are moduli.
+    Column j of B is inlet[..., field[j]] * basis[:, 0, j], with `inlet` (g, n, nodes, m, fields). `inflow`
+    is u(0) by z, (g, m, k).
     """
-    passing, gathered = _over_cells(widths[:, None, None] * (rates - line * np.eye(rates.shape[-1])))
-    bound = widths[:, None, None] * gathered @ source
-    bound = np.array(np.broadcast_to(bound, (max(len(bound), len(inflow)), *bound.shape[1:])))
-    bound[:, 0] += np.abs(passing[:, 0]) @ inflow
-    span = 1
-    while span < len(widths):
-        bound[:, span:] += np.abs(passing[:, span:]) @ bound[:, :-span]
-        passing[:, span:] = passing[:, span:] @ passing[:, :-span]
-        span *= 2
-    return bound
+
+    def __init__(
+        self,
+        widths: np.ndarray,
+        nodes: np.ndarray,
+        rates: np.ndarray,
+        line: float,
+        inlet: np.ndarray,
+        field: np.ndarray,
+        basis: np.ndarray,
+        inflow: np.ndarray,
+    ) -> None:
+        m, rates = rates.shape[-1], rates - line * np.eye(rates.shape[-1])
+        passing, gathered = _over_cells(widths[:, None, None] * rates)
+        gathered, moduli = widths[:, None, None] * gathered, np.abs(passing)
+        self._spans = [moduli]
+        for span in 2 ** np.arange((len(widths) - 1).bit_length() - 1):
+            passing[:, span:] = passing[:, span:] @ passing[:, :-span]
+            self._spans.append(np.abs(passing))
+        steepest = np.abs(np.diff(inlet, axis=2) / np.diff(nodes)[..., None, None]).max(axis=2, initial=0)
+        largest, slopes = (x[..., field] * np.abs(basis) for x in (np.abs(inlet).max(axis=2), steepest))
+        first, last = (inlet[:, :, k][..., field] * basis for k in (0, -1))
+        jumps = np.abs(first - np.pad(last[:, :-1], ((0, 0), (1, 0), (0, 0), (0, 0))))
+        born = (np.arange(len(widths))[:, None, None] == 0) * (moduli[:, :1] @ np.abs(inflow)[:, None])
+        self._born, self._pairs = self._carried(born) if inflow.any() else born, []
+        for row in np.flatnonzero(largest.any(axis=(0, 1, 3))):
+            size, own = largest[:, :, None, row], np.arange(m)[:, None] == row
+            changes = gathered @ (own * slopes[:, :, None, row] + np.abs(rates[..., row, None]) * size)
+            by_parts = own * size + self._carried(changes + moduli[..., row, None] * jumps[:, :, None, row])
+            self._pairs.append((self._carried(gathered[..., row, None] * size), by_parts))
+
+    def __call__(self, heights: np.ndarray) -> np.ndarray:
+        """At the end of each cell: (heights, g, n, m, k)."""
+        w = heights.reshape(-1, 1, 1, 1, 1)
+        return sum((np.minimum(direct, by_parts / w) for direct, by_parts in self._pairs), self._born[None])
+
+    def _carried(self, added: np.ndarray) -> np.ndarray:
+        """From what each cell adds at its own end, to the sum of all that has been carried there."""
+        for level, moduli in enumerate(self._spans):
+            added[:, 2**level :] += moduli[:, 2**level :] @ added[:, : -(2**level)]
+        return added
 
 
 def _over_cells(exponents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

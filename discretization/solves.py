@@ -4,13 +4,14 @@ On an element of width h, with D the weak derivative and W the quadrature weight
 
     (D + h W (shift - rates)) u = left * inflow + h W source.
 
-Classes that only flow one way are solved one after another. For one class with a constant rate, z = h (shift -
-rate), the equation is tridiagonal in the Legendre basis, where integration X = D^-1 W only links neighbours:
+Classes that only flow one way are solved one after another. For one class with a constant rate, z = h (shift
+- rate), the equation is tridiagonal in the Legendre basis, where integration X = D^-1 W only links
+neighbours:
 
     (1 + z X) u = inflow + h X source.
 
-That takes a few operations for each node in place of a factorisation. Elements are the *last* axis here, so that
-each of those operations runs over all of them.
+That takes a few operations for each node in place of a factorisation. Elements are the *last* axis here, so
+that each of those operations runs over all of them.
 """
 
 import math
@@ -30,8 +31,8 @@ _CHUNK = 2**17  # matrix entries built at a time, so that they stay in the cache
 def solve_in_parts(
     batch: tuple[int, ...], widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray
 ) -> Iterator[tuple[slice, np.ndarray]]:
-    """Parts of the flattened batch, each with its responses (m, order, m + count, n): to a unit inflow of each
-    class, and then to each source.
+    """Parts of the flattened batch, each with its responses (m, order, m + count, n): to a unit inflow of
+    each class, and then to each source.
 
     `rates` is (*batch, order, m, m) and `sources` (*batch, order, m, count). A singular element gives NaN.
     """
@@ -60,7 +61,10 @@ def elements_last(values: np.ndarray, batch: tuple[int, ...], axes: tuple[int, i
 
 
 def _class_by_class(widths: np.ndarray, rates: np.ndarray, shift: complex, given: np.ndarray) -> None:
-    """Overwrites the sources with the solution. An inflow is only solved for in the classes that it reaches."""
+    """Overwrites the sources with the solution.
+
+    An inflow is only solved for in the classes that it reaches.
+    """
     m, feeds = len(rates), rates.any(axis=(2, 3))
     inflows = np.eye(m, given.shape[2])
     for block, reached in _in_order(feeds.tobytes(), m):

@@ -85,7 +85,7 @@ def converge(
                 break
             if not left or ((regular <= tolerance * np.abs(fine.values)) | quiet).all():
                 fine, coarse = solve(fine.structure.finer(), fine.found), fine
-                errors = _from_rate(change, np.abs(fine.values - coarse.values), regular, fine.noise, order)
+                errors = _from_rate(change, np.abs(fine.values - coarse.values), fine.noise, order)
                 best = _judged(fine, errors, trial, tolerance)
                 if ((errors <= tolerance * np.abs(fine.values)) | quiet).all():
                     break
@@ -102,16 +102,14 @@ def _judged(fine: Trial[T], errors: np.ndarray, coarse: Trial[T], tolerance: flo
     return Converged(fine.found, fine.values, errors, reached, coarse.structure)
 
 
-def _from_rate(
-    first: np.ndarray, second: np.ndarray, regular: np.ndarray, noise: np.ndarray, order: int
-) -> np.ndarray:
+def _from_rate(first: np.ndarray, second: np.ndarray, noise: np.ndarray, order: int) -> np.ndarray:
     """The error on a third mesh, from the rate at which the changes between the three fall.
 
-    A slow part can hide behind a fast one in the first change, so the bound for that one is not given up.
+    A fast part of the first change can make that rate look too good, so it only ever adds to the multiple.
     """
     ratio = np.minimum(second / (_AT_A_STANDSTILL * first + 1e-300), 0.995)
-    slow = 2 * np.maximum(second - 2 * noise, 0) * ratio / (1 - ratio)
-    return np.maximum(slow, np.minimum(regular, _IF_SINGULAR * order * second)) + 2 * second + noise
+    multiple = 2 * ratio / (1 - ratio) + _IF_SINGULAR * order
+    return multiple * np.maximum(second - 2 * noise, 0) + 3 * second + noise
 
 
 def adapt(solve: Callable[[Structure, T | None], Trial[T]], trial: Trial[T], fit: float) -> Trial[T]:

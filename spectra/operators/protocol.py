@@ -187,6 +187,10 @@ class Linearisation(Protocol):
     def state(self) -> State: ...
 
     @property
+    def mesh(self) -> Mesh:
+        """The state's, or as much of it as the integrals read."""
+
+    @property
     def pencil(self) -> Pencil: ...
 
     def characteristic(self, shift: complex) -> Characteristic:
@@ -246,7 +250,6 @@ class Pencil(Protocol):
     """A + C. The roots are the finite eigenvalues of matrix x = root mass x, with a diagonal mass."""
 
     coupling: Coupling
-    mesh: Mesh
     mass: np.ndarray
 
     def rows(self) -> sparse.csr_matrix:

@@ -3,22 +3,66 @@
 import numpy as np
 
 from spectra.analysis.spectrum.counting import Scan
+from spectra.analysis.spectrum.winding import Walk
 
+_WINDOW = 20  # samples
+_NOISE, _WHOLE, _REACH = 1e-7, 0.1, 0.15  # of a slope, of a residue, and of the window's length
 _MOST_VIEWS = 200  # distances that fit along the line
+
+
+def poles(scan: Scan) -> list[complex]:
+    """Roots near the line, on either side and rightmost first, often to many digits.
+
+    A root is a pole of f'/f whose residue is a whole number. So a rational function is passed through each
+    few neighbouring slopes, and those of its poles are kept that have such a residue.
+    """
+    found: list[complex] = []
+    for walk in scan.walks:
+        heights, slopes = walk.points + walk.offsets, walk.slopes
+        if len(heights) > 1 and walk.points[0] == 0:  # the line goes on below the axis
+            heights, slopes = (
+                np.r_[-heights[_WINDOW // 2 : 0 : -1], heights],
+                np.r_[-slopes[_WINDOW // 2 : 0 : -1].conj(), slopes],
+            )
+        for first in range(0, max(len(heights) - _WINDOW // 2, len(heights) > 5), _WINDOW // 2):
+            part = slice(first, first + _WINDOW)
+            found += (scan.line + 1j * _poles_through(heights[part], slopes[part])).tolist()
+    upper = (complex(x.real, abs(x.imag) * (abs(x.imag) > 1e-3 * abs(x.real - scan.line))) for x in found)
+    return sorted(upper, key=lambda x: -x.real)
+
+
+def _poles_through(points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """By the Loewner pencil of alternate samples, cut to its numerical rank."""
+    middle, span = points.mean(), np.ptp(points)
+    x, y = (points - middle) / span, values * span
+    gaps = x[::2, None] - x[1::2]
+    loewner, shifted = (y[::2, None] - y[1::2]) / gaps, ((x * y)[::2, None] - (x * y)[1::2]) / gaps
+    if not np.isfinite(loewner).all():
+        return np.empty(0)
+    rows, sizes, columns = np.linalg.svd(loewner, full_matrices=False)
+    rank = int((sizes > _NOISE * sizes[0]).sum())
+    rows, columns = rows[:, :rank].conj().T, columns[:rank].conj().T
+    places = np.linalg.eigvals(rows @ shifted @ columns / sizes[:rank, None])
+    residues = np.linalg.lstsq(np.c_[1 / (x[:, None] - places), x**0], y, rcond=None)[0][:-1]
+    whole = np.abs(residues - np.maximum(np.round(residues.real), 1)) < _WHOLE
+    return middle + span * places[whole & (np.abs(places.real) < 0.5) & (np.abs(places.imag) < _REACH)]
 
 
 def nearby(scan: Scan, known: np.ndarray) -> list[tuple[complex, float]]:
     """Points of the line with another root close by, on either side, and how far off it is. Nearest first."""
-    heights, slopes = scan.walk.points, scan.walk.slopes
+    return sorted((x for walk in scan.walks for x in _bends(walk, scan.line, known)), key=lambda x: x[1])
+
+
+def _bends(walk: Walk, line: float, known: np.ndarray) -> list[tuple[complex, float]]:
+    heights, slopes = walk.points, walk.slopes
     if len(heights) < 2:
-        return [(scan.line + 0j, 0.0)]
-    slopes = slopes - (1j / (scan.line + 1j * heights[:, None] - _with_conjugates(known))).sum(axis=1)
+        return [(line + 0j, 0.0)]
+    slopes = slopes - (1j / (line + 1j * heights[:, None] - _with_conjugates(known))).sum(axis=1)
     # A root at a distance d bends log f by 1 / d^2.
     bends = np.abs(np.diff(slopes) / np.diff(heights))
     padded = np.r_[0, bends, 0]
     peaks = np.flatnonzero((bends >= padded[:-2]) & (bends >= padded[2:]))
-    peaks = peaks[np.argsort(-bends[peaks])]
-    points = scan.line + 1j * np.where(peaks > 0, heights[peaks] + heights[peaks + 1], 0) / 2
+    points = line + 1j * np.where(heights[peaks] > 0, heights[peaks] + heights[peaks + 1], 0) / 2
     return list(zip(points.tolist(), (bends[peaks] ** -0.5).tolist(), strict=True))
 
 
@@ -29,10 +73,10 @@ def counted(scan: Scan, known: np.ndarray) -> list[complex]:
     For s left of the line, the Cauchy integral of f'/f along it is the sum of 1 / (root - s) over the roots
     on the right alone. Seen from about its own distance, one root stands out in that sum.
     """
-    if scan.count is None:
+    if scan.count is None or scan.whole is None:
         return []
-    heights, logs, weights = _quadrature(scan)
-    accounted, top = _with_conjugates(known[known.real > scan.line]), scan.walk.points[-1]
+    heights, logs, weights = _quadrature(scan.whole)
+    accounted, top = _with_conjugates(known[known.real > scan.line]), scan.whole.points[-1]
     count, on_line = scan.count, scan.line + 1j * heights
 
     def cauchy(points: np.ndarray, power: int) -> np.ndarray:
@@ -41,12 +85,12 @@ def counted(scan: Scan, known: np.ndarray) -> list[complex]:
         listed = ((accounted - points[:, None]) ** -power).sum(axis=1)
         return integral + count / (scan.line - points) ** power - listed
 
-    steps = np.diff(scan.walk.points)
+    steps = np.diff(scan.whole.points)
     distance = float(np.median(steps[: 1 + len(steps) // 2]))
     found: list[complex] = []
     while distance < 8 * top and len(found) < 2:
         # The integral is only good where the samples are closer together than the point is to the line.
-        resolved = scan.walk.points[np.argmax(np.r_[steps, np.inf] > 1.01 * distance)]
+        resolved = scan.whole.points[np.argmax(np.r_[steps, np.inf] > 1.01 * distance)]
         if not 0 < resolved < _MOST_VIEWS * distance:
             distance *= 2
             continue
@@ -62,13 +106,13 @@ def counted(scan: Scan, known: np.ndarray) -> list[complex]:
     return found
 
 
-def _quadrature(scan: Scan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _quadrature(walk: Walk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Simpson's rule for log f on the whole line.
 
     It is 0 at both ends, and jumps at the real axis by its turns.
     """
-    heights, slopes, steps = scan.walk.points, scan.walk.slopes, np.diff(scan.walk.points)
-    logs = scan.walk.logs
+    heights, slopes, steps = walk.points, walk.slopes, np.diff(walk.points)
+    logs = walk.logs
     middles = (logs[1:] + logs[:-1]) / 2 - steps * np.diff(slopes) / 8
     far = heights[-1] * np.exp(0.25 * (np.arange(40) + 0.5))
     heights = np.r_[heights, heights[:-1] + steps / 2, far]

@@ -5,35 +5,42 @@ V vanishes far out in the half-plane, and takes conjugate values at conjugate po
     roots right of x = -(change in the phase of det(I - V_{x + i w}) from w = 0 to inf) / pi.
 
 Up to the height of the line's `Tail` the phase is followed on V itself, in steps shorter than its fastest
-swing. From there on the tail knows it.
+swing. From there on the tail knows it. With many groups the phase followed is that of their own determinants,
+and the whole one is taken only on the stretches where `reference` does not vouch for the rest.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from spectra.analysis.spectrum.height import Tail
+from spectra.analysis.spectrum.reference import Reference, in_batches, may_reach_one
 from spectra.analysis.spectrum.winding import Walk, walk
 from spectra.operators.determinant import Determinant
 from spectra.operators.protocol import Linearisation
 from spectra.operators.records import Strip
 
-_BATCH = 100_000  # numbers in the largest array of one batch of points
+_BATCH = 300_000  # numbers in the largest array of one batch of points
 _FEWEST_POINTS = 9
 _WHOLE = 0.1  # of a half turn: the tail is on another mesh, whose phase differs a little
 _QUICKER = 8  # times fewer points at the start of a scan that only looks for candidates
+_SURVEYED, _PROBES = 40, 5
+_SHORT_GAP = 12  # points: it is cheaper to walk through so few than to end one stretch and start another
 
 
 @dataclass(frozen=True)
 class Scan:
     """`count` is None if the phase could not be followed, as when a root lies on the line.
 
-    With a count, the logarithms of `walk` are on the branch that is 0 at infinity.
+    `walks` cover the parts of the line that may have a root nearby. If one covers all of it, it is `whole`,
+    and its logarithms are on the branch that is 0 at infinity.
     """
 
     line: float
     count: int | None
-    walk: Walk
+    walks: list[Walk]
+    whole: Walk | None = None
 
 
 def first_points(strip: Strip[Linearisation], height: float, *, thorough: bool = True) -> int:
@@ -44,44 +51,106 @@ def first_points(strip: Strip[Linearisation], height: float, *, thorough: bool =
 
 def scan(strip: Strip[Linearisation], line: float, tail: Tail | None, *, thorough: bool = True) -> Scan:
     """Without a tail there is no count. Neither that scan nor a quick one proves anything."""
-    structure, height = strip.linearisation.state.structure, tail.height if tail else strip.height
-    coupling = structure.coupling
-    blocks, determinant = strip.along(line, height), Determinant(coupling, structure.mixed)
-    each = -(-coupling.total // coupling.ranks.size) * strip.work
-    # A few points at a time even when they are large, or the ranks would wait for each other at every one.
-    batch = coupling.ranks.size * max(_BATCH // each, min(6, 1 + 10 * _BATCH // each))
-
-    def in_batches(points: np.ndarray) -> list[np.ndarray]:
-        return np.array_split(points, -(-len(points) // batch))
-
-    def on_line(heights: np.ndarray) -> np.ndarray:
-        return np.concatenate([determinant(blocks(part)) for part in in_batches(heights)])
-
-    points = np.linspace(0, height, first_points(strip, height, thorough=thorough))
-    most = 40 * len(points) + 60 * coupling.total if thorough else 2 * len(points) + 150 + coupling.total
-    up = walk(on_line, points, most)
-    if up.turned is None or tail is None:
-        return Scan(line, None, up)
-    top, smooth = blocks(np.array([height])), strip.envelope(line).smooth(np.array([height]))
-
-    def to_reference(shares: np.ndarray) -> np.ndarray:
-        """The straight path from V to the tail's reference, on which the tail's bound allows no zero."""
-        return np.concatenate(
-            [
-                determinant(top + t[:, None, None, None] * (smooth - top), 1 + t * (tail.between - 1))
-                for t in in_batches(shares)
-            ]
-        )
-
-    link = walk(to_reference, np.linspace(0, 1, 3), 1000)
-    if link.turned is None:
-        return Scan(line, None, up)
-    logs = up.logs - up.logs[-1] - link.logs[-1] + tail.walk.logs[0]
-    turns, above = logs[0].imag / np.pi, tail.walk
-    whole = Walk(
-        np.r_[up.points, above.points[1:]], np.r_[up.slopes, above.slopes[1:]], np.r_[logs, above.logs[1:]]
+    on_line = _OnLine(strip, line, tail.height if tail else strip.height)
+    points = first_points(strip, on_line.height, thorough=thorough)
+    up, stretches, between = (on_line.apart if on_line.reference.keeps_groups_apart else on_line.together)(
+        points, thorough
     )
-    return Scan(line, round(turns) if abs(turns - round(turns)) < _WHOLE and turns > -0.5 else None, whole)
+    link = on_line.link_to_smooth() if tail and between is not None else None
+    if tail is None or link is None or between is None:
+        return Scan(line, None, [*stretches, up])
+    up = up.ending_at(tail.walk.logs[0] - link)
+    turns = (up.logs[0].imag - between) / np.pi
+    count = round(turns) if abs(turns - round(turns)) < _WHOLE and turns > -0.5 else None
+    whole = up.then(tail.walk)
+    return Scan(line, count, [*stretches, whole], None if on_line.reference.keeps_groups_apart else whole)
+
+
+def likeliest_heights(strip: Strip[Linearisation], line: float, height: float) -> np.ndarray:
+    """Heights across the stretch where the mixing between many groups comes nearest to making a root."""
+    heights = np.linspace(0, height, _SURVEYED)
+    radii = np.nan_to_num(_OnLine(strip, line, height).radii(heights), nan=1)
+    near = np.flatnonzero(radii >= radii.max() - max(1 - radii.max(), 0.01))
+    return np.linspace(heights[near[0]] - heights[1] / 2, heights[near[-1]] + heights[1] / 2, _PROBES).clip(0)
+
+
+class _OnLine:
+    """Both ways up the line give the walk of the reference, the walks of det(I - E) on any stretches, and the
+    phase that those add. It is None if a walk failed.
+    """
+
+    def __init__(self, strip: Strip[Linearisation], line: float, height: float) -> None:
+        self._strip, self._line, self.height = strip, line, height
+        self._structure = structure = strip.linearisation.state.structure
+        self._blocks, self.reference = strip.along(line, height), Reference(structure)
+        ranks, self._groups = structure.coupling.ranks, structure.coupling.total
+        each = -(-self._groups // ranks.size) * strip.work
+        # A few points at a time even when they are large, or the ranks would wait for each other at every
+        # one.
+        self._batch = max(_BATCH // each, 2 * ranks.size)
+
+    def together(self, points: int, thorough: bool) -> tuple[Walk, list[Walk], float | None]:
+        up = self._walk(self._own, np.linspace(0, self.height, points), thorough)
+        return up, [], None if up.turned is None else 0.0
+
+    def apart(self, points: int, thorough: bool) -> tuple[Walk, list[Walk], float | None]:
+        # The radius has no slope to go with it, so it takes two points for each period.
+        up = self._walk(self._own, np.linspace(0, self.height, 2 * points), thorough)
+        if up.turned is None:
+            return up, [], None
+        determinant = Determinant(self._structure.coupling, self._structure.mixed)
+
+        def logarithm(blocks: np.ndarray, between: np.ndarray | float = 1.0) -> np.ndarray:
+            """Of det(I - E), with the mixing between groups times a factor."""
+            return determinant(blocks, between) - self.reference.logarithms(blocks)
+
+        def phase_at(height: float) -> float | None:
+            """Along t E from t = 0, where the bound allows no zero."""
+            blocks = self._blocks(np.array([height]))
+            return self._walk(
+                lambda t: logarithm(np.repeat(blocks, len(t), axis=0), t), np.array([0, 0.6, 1]), True
+            ).turned
+
+        stretches, added = [], 0.0
+        for low, high in up.points[_stretches(may_reach_one(up.points, self.radii(up.points)))]:
+            heights = np.linspace(low, high, 2 + int((high - low) / self.height * points))
+            stretches.append(self._walk(lambda w: logarithm(self._blocks(w)), heights, True))
+            # At the real axis the phase of the whole is a multiple of pi by itself.
+            turned, first, last = stretches[-1].turned, phase_at(low) if low else 0.0, phase_at(high)
+            if turned is None or first is None or last is None:
+                return up, stretches, None
+            added += first + turned - last
+        return up, stretches, added
+
+    def link_to_smooth(self) -> complex | None:
+        """The change along the straight path to the tail's reference, on which its bound allows no zero."""
+        top = self._blocks(np.array([self.height]))
+        step = self._strip.envelope(self._line).smooth(np.array([self.height])) - top
+        link = walk(
+            lambda t: self.reference.logarithms(top + t[:, None, None, None] * step),
+            np.linspace(0, 1, 3),
+            1000,
+        )
+        return None if link.turned is None else link.logs[-1]
+
+    def radii(self, heights: np.ndarray) -> np.ndarray:
+        return in_batches(lambda w: self.reference.rouche(self._blocks(w), None), self._batch)(heights)
+
+    def _own(self, heights: np.ndarray) -> np.ndarray:
+        return self.reference.logarithms(self._blocks(heights))
+
+    def _walk(
+        self, logarithm: Callable[[np.ndarray], np.ndarray], points: np.ndarray, thorough: bool
+    ) -> Walk:
+        most = 40 * len(points) + 60 * self._groups if thorough else 2 * len(points) + 150
+        return walk(in_batches(logarithm, self._batch), points, most)
+
+
+def _stretches(marked: np.ndarray) -> np.ndarray:
+    """The first and last index of each run of marked points, with one point to spare on each side."""
+    places = np.flatnonzero(marked)
+    runs = np.split(places, np.flatnonzero(np.diff(places) > _SHORT_GAP) + 1) if len(places) else []
+    return np.array([[run[0] - 1, run[-1] + 1] for run in runs], int).reshape(-1, 2).clip(0, len(marked) - 1)
 
 
 def log_determinants(linearisation: Linearisation, shifts: np.ndarray) -> np.ndarray:

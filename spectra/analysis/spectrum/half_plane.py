@@ -14,6 +14,7 @@ from spectra.analysis.results import Estimate, Root, Stability
 from spectra.analysis.spectrum.clusters import cluster_at
 from spectra.analysis.spectrum.eigenvalues import Eigenpair, polish
 from spectra.analysis.spectrum.finder import Spectrum, Survey
+from spectra.analysis.spectrum.on_border import is_large, root_near
 from spectra.analysis.spectrum.root_search import Located, locate
 from spectra.analysis.states.disease_free import disease_free
 from spectra.analysis.states.endemic import settle_on
@@ -100,10 +101,12 @@ def _refined(located: Located, block: Block, resettle: Resettle, tolerance: floa
         structure: Structure, earlier: tuple[State, list[_Group]] | None
     ) -> Trial[tuple[State, list[_Group]]]:
         steady = resettle(structure, earlier[0]) if earlier else Steady(first, structure.rounding)
-        whole = not earlier and located.linearisation.pencil.mesh is structure.mesh
+        whole = not earlier and located.linearisation.mesh is structure.mesh
         linearisation = located.linearisation if whole else _linearised(steady.state, block)
-        starts = [group.roots for group in earlier[1]] if earlier else guesses
-        groups = [_polished(linearisation, start, unit, steady.noise) for start in starts]
+        if earlier:
+            groups = [_moved(linearisation, group, unit, steady.noise) for group in earlier[1]]
+        else:
+            groups = [_polished(linearisation, start, unit, steady.noise) for start in guesses]
         values, noise = (np.concatenate(x) for x in zip(*((x.roots, x.noise) for x in groups), strict=True))
         if not np.isfinite(values + noise).all():
             raise ConvergenceError("a root was lost on a finer mesh. Try a larger --tol.")
@@ -143,6 +146,22 @@ def _polished(linearisation: Linearisation, guesses: np.ndarray, unit: float, no
         linearisation, centre if middle.imag else centre.real, radius, len(guesses), max(noise, ROUNDING)
     )
     return _Group(pair, found.roots, found.errors + 5 * noise * abs(middle))
+
+
+def _moved(linearisation: Linearisation, group: _Group, unit: float, noise: float) -> _Group:
+    """To another mesh.
+
+    A simple root that A + C has confirmed once keeps the rounding that it showed there.
+    """
+    if (
+        len(group.roots) == 1
+        and is_large(linearisation)
+        and (pair := root_near(linearisation, group.roots[0]))
+    ):
+        value = complex(pair.value.real, abs(pair.value.imag))
+        rounding = max(group.noise[0], pair.noise + 5 * noise * abs(value))
+        return _Group(pair, np.array([value]), np.array([rounding]))
+    return _polished(linearisation, group.roots, unit, noise)
 
 
 def _as_roots(values: np.ndarray, errors: np.ndarray) -> list[Root]:

@@ -7,12 +7,13 @@ import numpy as np
 from spectra.analysis.spectrum import candidates
 from spectra.analysis.spectrum.counting import Scan, multiplicity
 from spectra.analysis.spectrum.eigenvalues import eigenvalues_near
+from spectra.analysis.spectrum.on_border import estimates_near, is_large, root_near
 from spectra.operators.protocol import Linearisation
 
-PER_SHIFT = 3
+PER_SHIFT, _PER_PROBE = 3, 4
 _MOST_CONFIRMED = 24
 # Distances, relative to a root's size. None decides a verdict: a wrong choice makes the count disagree.
-_REAL, _SAME, _SAME_ON_ANOTHER_MESH, _SAME_SHIFT = 1e-7, 1e-6, 1e-4, 1e-3
+_REAL, _SAME, _SAME_ON_ANOTHER_MESH, _SAME_SHIFT, _SAME_GUESS = 1e-7, 1e-6, 1e-4, 1e-3, 2e-3
 _BESIDE = 0.01  # of the model's slowest rate
 
 
@@ -38,6 +39,8 @@ class KnownRoots:
     def shift_to(self, shift: complex, count: int = PER_SHIFT, *, from_afar: bool = False) -> None:
         """A cluster seen from afar converges slowly, so the shift first moves to its right edge."""
         self._tried.append(shift)
+        if count == 1 and not from_afar and is_large(self.linearisation) and self._converge(shift):
+            return None
         for rough in (True, False) if from_afar else (False, True, False):
             self.shifts += 1
             values = eigenvalues_near(
@@ -55,7 +58,38 @@ class KnownRoots:
         """Find again the roots of another mesh, or of a nearby state."""
         for root in roots:
             if not self._is_among(root, self.roots, _SAME_ON_ANOTHER_MESH):
-                self.shift_to(root + _BESIDE * self._unit, 1)
+                self.shift_to(root + _BESIDE * self._unit * (not is_large(self.linearisation)), 1)
+
+    def follow(self, guesses: Sequence[complex], right_of: float, most: int) -> None:
+        """Converge from the rightmost of some rough roots. They may be false, so none is worth a search."""
+        for guess in sorted(guesses, key=lambda x: -x.real):
+            if (
+                most
+                and guess.real > right_of
+                and not self._is_among(guess, [*self.roots, *self._tried], _SAME_GUESS)
+            ):
+                self._tried.append(guess)
+                self._converge(guess)
+                most -= 1
+
+    def probe(self, shifts: np.ndarray) -> None:
+        """An estimate is only good near the height of its own shift."""
+        found = [
+            (x, shift)
+            for shift in shifts.tolist()
+            for x in estimates_near(self.linearisation, shift, _PER_PROBE)
+        ]
+        reach = max(
+            min((abs((x - shift).imag) for x, shift in found), default=0), 0.6 * abs(shifts[1] - shifts[0])
+        )
+        guesses = [complex(x.real, abs(x.imag)) for x, shift in found if abs((x - shift).imag) <= reach]
+        self.follow(guesses, self._floor, 2)
+
+    def _converge(self, guess: complex) -> bool:
+        """Whether a new root was found."""
+        before, pair = len(self.roots), root_near(self.linearisation, guess)
+        self._add(np.array([pair.value] if pair else []))
+        return len(self.roots) > before
 
     def candidate(self, scan: Scan, within: float = np.inf) -> complex | None:
         """The next shift that a scan suggests: at a root that it counted, or else at one `within` reach."""

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
+from spectra.analysis.spectrum import candidates
 from spectra.analysis.spectrum.counting import Scan, log_determinants
 from spectra.analysis.spectrum.known_roots import PER_SHIFT, KnownRoots
 from spectra.analysis.spectrum.workbench import FOR_THE_LIST, Workbench
@@ -99,6 +100,10 @@ class _Search:
         """
         axis = self._axis
         self._seek_real_root()
+        if self._clustered:  # a blind shift is dear there, and converges slowly
+            self._bench.probe(axis)
+            if len(self._known.roots):
+                return
         self._known.shift_to(
             complex(axis + 1e-3 * self._unit), 1 if self._clustered else 5, from_afar=self._clustered
         )
@@ -125,8 +130,9 @@ class _Search:
 
     def _explore(self, found: Scan) -> None:
         """Follow up the candidates that may be further right than any root so far."""
-        known = self._known
-        for _ in range(1 if self._clustered else 2):
+        known, before = self._known, self._known.rightmost
+        known.follow(candidates.poles(found), max(min(known.rightmost, found.line), self._floor), 2)
+        for _ in range(0 if known.rightmost > before else 1 if self._clustered else 2):
             agrees = found.count == known.number_right_of(found.line)
             reach = 1.2 * (found.line - max(known.rightmost, self._floor)) if agrees else np.inf
             if (candidate := known.candidate(found, reach)) is not None:
@@ -199,6 +205,8 @@ class _Search:
         known, failures, wanted = self._known, 0, self._wanted_line()
         # Inside a cluster the candidates lie at its middle. Its edge is found sooner from further right.
         most = _MOST_MISSING if known.rightmost < 0 or self._has_many_unstable() else MOST_LISTED
+        if (unfound := (found.count or 0) - known.number_right_of(found.line)) > 0:
+            known.follow(candidates.poles(found), found.line, 2 if unfound > most else unfound)
         while failures < 3 and self._bench.spent < self._bench.budget:
             before = known.number_right_of(found.line)
             missing = np.inf if found.count is None else found.count - before

@@ -1,7 +1,7 @@
 """Following the phase of an analytic function along a path, with steps that adapt."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _MISMATCH, _BEND, _GRADING = 0.5, 2.0, 4.5
 
 @dataclass(frozen=True)
 class Walk:
-    """`slopes` are those of log f.
+    """`slopes` are those of log f, at `offsets` from the points.
 
     `logs` is its change since the start, and empty if it could not be followed.
     """
@@ -18,6 +18,23 @@ class Walk:
     points: np.ndarray
     slopes: np.ndarray
     logs: np.ndarray
+    offsets: np.ndarray
+
+    @classmethod
+    def at(cls, point: float) -> "Walk":
+        return cls(np.array([point]), np.zeros(1, complex), np.zeros(1, complex), np.zeros(1))
+
+    def since(self, first: int) -> "Walk":
+        return Walk(self.points[first:], self.slopes[first:], self.logs[first:], self.offsets[first:])
+
+    def ending_at(self, logarithm: complex) -> "Walk":
+        return replace(self, logs=self.logs - self.logs[-1] + logarithm)
+
+    def then(self, later: "Walk") -> "Walk":
+        """`later` starts where this one ends."""
+        return Walk(
+            *(np.r_[mine, theirs[1:]] for mine, theirs in zip(astuple(self), astuple(later), strict=True))
+        )
 
     @property
     def turned(self) -> float | None:
@@ -41,17 +58,18 @@ def walk(logarithm: Callable[[np.ndarray], np.ndarray], points: np.ndarray, most
         inward = np.where(points < points[-1], twins, -twins)[stale]
         found = logarithm(np.r_[points[unknown], points[stale] + inward])
         if not np.isfinite(found).all():
-            return Walk(points[~unknown], slopes[~unknown], np.empty(0))
+            return Walk(points[~unknown], slopes[~unknown], np.empty(0), np.zeros((~unknown).sum()))
         values[unknown] = found[: unknown.sum()]
         slopes[stale] = _wrapped(found[unknown.sum() :] - values[stale]) / inward
+        offsets = np.where(points < points[-1], twins, -twins) / 2
         predicted = steps * (slopes[1:] + slopes[:-1]) / 2
         mismatch = _wrapped(np.diff(values) - predicted)
         rough = (np.abs(mismatch) > _MISMATCH) | (np.abs(np.diff(slopes)) * steps > _BEND)
         rough |= steps > _GRADING * np.minimum(room[1:], room[:-1])
         if not rough.any():
-            return Walk(points, slopes, np.r_[0, np.cumsum(predicted + mismatch)])
+            return Walk(points, slopes, np.r_[0, np.cumsum(predicted + mismatch)], offsets)
         if len(points) > most or steps[rough].min() < 1e-11 * length:
-            return Walk(points, slopes, np.empty(0))
+            return Walk(points, slopes, np.empty(0), offsets)
         places = np.flatnonzero(rough) + 1
         unknown = np.insert(np.zeros(len(points), bool), places, True)
         points = np.insert(points, places, points[places] - steps[rough] / 2)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectra.analysis.spectrum.counting import Scan, first_points, scan
+from spectra.analysis.spectrum.counting import Scan, first_points, likeliest_heights, scan
 from spectra.analysis.spectrum.height import Tail, tail_of
 from spectra.analysis.spectrum.known_roots import KnownRoots
 from spectra.operators.protocol import Linearisation
@@ -47,6 +47,13 @@ class Workbench:
         strip = self._affordable(line, tail.height, thorough) if tail else None
         return None if strip is None else self._walk(strip, line, tail, thorough)
 
+    def probe(self, line: float) -> None:
+        """Look for the roots that stand out of a cluster, from where the bound on this line is weakest."""
+        tail = self._tail(line)
+        if tail and (strip := self._affordable(line, tail.height, False)):
+            self._use(strip, line)
+            self.known.probe(line + 1j * likeliest_heights(strip, line, tail.height))
+
     def glance(self, line: float) -> Scan | None:
         """As much of the line as can be afforded. It has no count, but may show an unstable root."""
         tail = self._tail(line)
@@ -81,7 +88,7 @@ class Workbench:
     def _walk(self, strip: Strip[Linearisation], line: float, tail: Tail | None, thorough: bool) -> Scan:
         self._use(strip, line)
         found = scan(strip, line, tail, thorough=thorough)
-        self._spent += _PER_CALL + 2 * len(found.walk.points) * strip.work
+        self._spent += _PER_CALL + 2 * sum(len(x.points) for x in found.walks) * strip.work
         return found
 
     def _use(self, strip: Strip[Linearisation], line: float) -> None:

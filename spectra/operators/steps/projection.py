@@ -32,6 +32,10 @@ class Projection:
     infectivity: np.ndarray
     essential_bound = None
 
+    @property
+    def mesh(self) -> Mesh:
+        return self.state.structure.mesh
+
     @cached_property
     def pencil(self) -> ProjectionMatrix:
         matrix = np.diag(self.carried[:-1], -1) + np.outer(self.caught, self.infectivity)
@@ -75,15 +79,13 @@ class Projection:
 
     def up_to(self, line: float, height: float) -> Strip[Projection]:
         classes = len(self.carried)
-        return Strip(
-            self, self.state.structure.mesh, line, height, self._along, self.envelope, classes, classes
-        )
+        return Strip(self, self.mesh, line, height, self._along, self.envelope, classes, classes)
 
     def _along(self, line: float, height: float) -> Callable[[np.ndarray], np.ndarray]:
         return lambda heights: np.stack([self.characteristic(line + 1j * w).blocks for w in heights])
 
     def mode(self, border: np.ndarray, shift: complex) -> tuple[Mesh, dict[str, np.ndarray]]:
-        return self.state.structure.mesh, {"I": border[0, 0] * self._response(shift).reshape(1, -1, 1)}
+        return self.mesh, {"I": border[0, 0] * self._response(shift).reshape(1, -1, 1)}
 
     def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
         # What one infected in each class adds to the force of infection, over the rest of the infection.
@@ -119,7 +121,7 @@ class SumOfModuli:
 class ProjectionMatrix:
     def __init__(self, matrix: sparse.csr_matrix, infectivity: np.ndarray, structure: Structure) -> None:
         self._matrix, self._infectivity = matrix, infectivity
-        self.coupling, self.mesh = structure.coupling, structure.mesh
+        self.coupling = structure.coupling
         self.mass = np.ones(len(infectivity))
 
     def rows(self) -> sparse.csr_matrix:

@@ -7,43 +7,52 @@ changed with age. Integrating by parts,
     integral of O u  =  w(0) u(0) + integral of w B z  +  integral of u dw.
 
 The first two terms are the *smooth* part: rational in lambda, with no delay in them. The last one holds all
-the waves. Since |u| <= U |z| on the whole line, for the U of `majorant`, it is at most
+the waves. With |u| <= U |z| from `majorant`, it is at most
 
     rest |z| = integral of |dw| U |z|,
 
-where the jump of w to 0 at the oldest age counts too. That falls as 1 / height, and is 0 if nothing depends
-on age.
+where the jump of w to 0 at the oldest age counts too. That falls at least as 1 / height, and is 0 if nothing
+depends on age.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from discretization.majorant import majorant
+from discretization.majorant import Majorant
 from discretization.rates import eigenvalues
 from spectra.operators.ages.linear.transfer import Transfer
 
-_BETWEEN_NODES = 1.25  # the variation of w is taken at the nodes, which miss its peaks by less than this
+_BETWEEN_NODES = 1.25  # variations are taken at the nodes, which miss a peak by less than this
 _SINGULAR = 1.2  # an outlet that falls by this factor over a tiny first element is infinite at birth
+_WORTH_MERGING = 20_000  # nodes times unknowns of the border, in all groups
 
 
 class AgeEnvelope:
-    """With n nodes, m densities and k unknowns of the border. The first axis is for groups."""
+    """With n cells, m densities and k unknowns of the border. The first axis is for groups.
+
+    A cell is a node, or a whole element in a large model whose rates only change between elements.
+    """
 
     spacing = 2**0.5
 
     def __init__(self, transfer: Transfer, line: float) -> None:
         self.transfer, self.line = transfer, line
-        slopes, border, mesh = transfer.slopes, transfer.border, transfer.mesh
-        self._widths, basis, field = mesh.weights.ravel(), border.dense_basis, border.field_of_unknown
-        self._rates, self._outlet = _by_node(slopes.rates), _by_node(slopes.outlet)  # (n, m, m), (n, f, m)
+        slopes, border, field = transfer.slopes, transfer.border, transfer.border.field_of_unknown
+        self._shape = (
+            (len(transfer.mesh), transfer.mesh.order) if self._is_stepwise() else (transfer.mesh.size, 1)
+        )
+        weights, basis = transfer.mesh.weights.reshape(self._shape), border.dense_basis[:: self._shape[1]]
+        self._widths, self._basis = weights.sum(axis=1), basis[:, None]
+        self._rates = self._by_cell(slopes.rates)[:, :, 0]  # (n, m, m)
+        self._outlet = self._by_cell(slopes.outlet)[:, :, 0]  # (n, fields, m)
         self._kernel = border.through_cores(basis.T[None])  # (k, n)
-        self._direct = _by_node(slopes.direct)[..., field] * basis[:, None] if slopes.direct.any() else None
-        inlet = _by_node(slopes.inlet)[..., field] * basis[:, None]  # (n, m, k)
-        self._inlet = inlet
-        groups = max(len(inlet), len(transfer.inflow))
-        self._sources = np.broadcast_to(inlet, (groups, *inlet.shape[1:])) * self._widths[:, None, None]
-        self._sources[:, 0] += transfer.inflow
+        inlet, direct = (
+            np.einsum("gnpkf,np->gnkf", self._by_cell(x), weights) for x in (slopes.inlet, slopes.direct)
+        )
+        self._direct = direct[..., field] * self._basis if direct.any() else None  # (n, fields, k)
+        first_cell = np.arange(len(basis))[:, None, None] == 0
+        self._sources = inlet[..., field] * self._basis + first_cell * transfer.inflow[:, None]  # (n, m, k)
         self._damping = self._damping_at_birth()
         local = [eigenvalues(self._rates).ravel(), -transfer.losses(line).ravel(), -self._damping]
         self.poles = np.unique(np.concatenate(local))
@@ -54,55 +63,57 @@ class AgeEnvelope:
     def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._parts(heights, with_rest=True)
 
-    def _parts(self, heights: np.ndarray, *, with_rest: bool) -> tuple[np.ndarray, np.ndarray]:
-        transfer, shifts = self.transfer, self.line + 1j * heights
-        gains, slack = self.gains(heights)
-        diagonal = (shifts[:, None, None] + self._damping)[..., None, None] * np.eye(self._rates.shape[-1])
-        adjoint = _times_inverse(self._outlet, diagonal - self._rates) * gains[:, None, :, None, None]
-        groups = max(map(len, (adjoint[0], self._kernel, self._sources, transfer.slopes.direct)))
-        smooth = np.zeros((len(heights), groups, *(transfer.border.size,) * 2), complex)
-        rest = np.zeros(smooth.shape)
-        for field, part in enumerate(transfer.border.parts):
-            kernel, own = self._kernel[:, part], adjoint[:, :, None, :, field]
-            if own.any():
-                w = kernel[..., None] * own  # (heights, groups, rows, n, m)
-                smooth[:, :, part] = _summed(w.real, self._sources) + 1j * _summed(w.imag, self._sources)
-                rest[:, :, part] = _summed(self._variation(w), self._majorant) if with_rest else 0
-            if self._direct is not None:
-                weighted = kernel * self._widths * gains[:, None, None]
-                smooth[:, :, part] += weighted @ self._direct[:, :, field]
-            if slack is not None and with_rest:
-                unsure = np.abs(kernel) * self._widths * slack[:, None, None]
-                rest[:, :, part] += unsure @ self._sizes(field)
-        smooth = transfer.scaled(transfer.with_scalars(smooth, self.line), shifts)
-        return smooth, _BETWEEN_NODES * np.abs(transfer.grid.scale)[..., None] * rest
-
-    @cached_property
-    def _majorant(self) -> np.ndarray:
-        """U after each node: (groups, n, m, k)."""
-        return majorant(
-            self._widths, self._rates, self.line, np.abs(self._inlet), np.abs(self.transfer.inflow)
-        )
-
     def gains(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """A smooth stand-in for `Transfer.gains`, (heights, n), and a bound on what it leaves out."""
         return np.ones((len(heights), len(self._widths))), None
 
-    def _variation(self, w: np.ndarray) -> np.ndarray:
-        """|dw| after each node. On an infinite range w goes on as it is."""
-        variation = np.empty(w.shape)
-        np.abs(w[..., 1:, :] - w[..., :-1, :], out=variation[..., :-1, :])
-        variation[..., -1, :] = 0 if self.transfer.grid.problem.unbounded else np.abs(w[..., -1, :])
-        return (
-            variation + (self._damping * self._widths)[:, None] * np.abs(w)
-            if self._damping.any()
-            else variation
+    def _parts(self, heights: np.ndarray, *, with_rest: bool) -> tuple[np.ndarray, np.ndarray]:
+        transfer, shifts = self.transfer, self.line + 1j * heights
+        gains, slack = self.gains(heights)
+        adjoint = (
+            _quotient(self._outlet, shifts[:, None] + self._damping, self._rates)
+            * gains[:, None, :, None, None]
+        )
+        groups = max(map(len, (adjoint[0], self._kernel, self._sources, transfer.slopes.direct)))
+        smooth = np.zeros((len(heights), groups, *(transfer.border.size,) * 2), complex)
+        rest, bound = np.zeros(smooth.shape), self._majorant(heights) if with_rest else np.empty(0)
+        for field, part in enumerate(transfer.border.parts):
+            kernel, own = self._kernel[:, part], adjoint[:, :, :, field]
+            if own.any():
+                real, imaginary = (
+                    np.einsum("hgnm,gnmk->hgnk", x, self._sources) for x in (own.real, own.imag)
+                )
+                smooth[:, :, part] = kernel @ real + 1j * (kernel @ imaginary)
+                for k in range(own.shape[-1] if with_rest else 0):
+                    rest[:, :, part] += self._variation(kernel * own[:, :, None, :, k]) @ bound[..., k, :]
+            if self._direct is not None:
+                smooth[:, :, part] += kernel * gains[:, None, None] @ self._direct[:, :, field]
+            if slack is not None and with_rest:
+                rest[:, :, part] += np.abs(kernel) * slack[:, None, None] @ self._sizes(field, bound)
+        smooth = transfer.scaled(transfer.with_scalars(smooth, self.line), shifts)
+        return smooth, _BETWEEN_NODES * np.abs(transfer.grid.scale)[..., None] * rest
+
+    @cached_property
+    def _majorant(self) -> Majorant:
+        transfer, field = self.transfer, self.transfer.border.field_of_unknown
+        nodes, inlet = transfer.mesh.nodes.reshape(self._shape), self._by_cell(transfer.slopes.inlet)
+        return Majorant(
+            self._widths, nodes, self._rates, self.line, inlet, field, self._basis, transfer.inflow
         )
 
-    def _sizes(self, field: int) -> np.ndarray:
-        """A bound on the integrand of a field at each node: (groups, n, k)."""
-        before = np.concatenate([self._majorant[:, :1], self._majorant[:, :-1]], axis=1)
-        sizes = (np.abs(self._outlet[:, :, field, None]) @ np.maximum(before, self._majorant))[:, :, 0]
+    def _variation(self, w: np.ndarray) -> np.ndarray:
+        """|dw| after each cell, along the last axis. On an infinite range w goes on as it is."""
+        variation = np.empty(w.shape)
+        np.abs(w[..., 1:] - w[..., :-1], out=variation[..., :-1])
+        variation[..., -1] = 0 if self.transfer.grid.problem.unbounded else np.abs(w[..., -1])
+        return variation + self._damping * self._widths * np.abs(w) if self._damping.any() else variation
+
+    def _sizes(self, field: int, bound: np.ndarray) -> np.ndarray:
+        """A bound on the integral of a field's integrand over each cell: (heights, groups, n, k)."""
+        within = np.maximum(bound, np.concatenate([bound[:, :, :1], bound[:, :, :-1]], axis=2))
+        sizes = np.einsum(
+            "gnm,hgnmk->hgnk", np.abs(self._outlet[:, :, field]) * self._widths[:, None], within
+        )
         return sizes if self._direct is None else sizes + np.abs(self._direct[:, :, field])
 
     def _damping_at_birth(self) -> np.ndarray:
@@ -112,18 +123,27 @@ class AgeEnvelope:
         """
         mesh, outlet = self.transfer.mesh, np.abs(self.transfer.slopes.outlet[:, 0])
         singular = mesh.widths[0] < 1e-8 * mesh.end and (outlet[:, 0] > _SINGULAR * outlet[:, -1]).any()
-        return float(self.transfer.grid.coupling.ranks.max(singular)) / mesh.nodes.ravel()
+        return float(self.transfer.grid.coupling.ranks.max(singular)) / mesh.nodes.reshape(self._shape)[:, 0]
+
+    def _is_stepwise(self) -> bool:
+        transfer, slopes = self.transfer, self.transfer.slopes
+        large = transfer.mesh.size * transfer.border.size * transfer.grid.coupling.total > _WORTH_MERGING
+        constant = all((x == x[:, :, :1]).all() for x in (slopes.rates, slopes.outlet))
+        bands = all(mesh.order == 1 for mesh in transfer.border.meshes)
+        return large and bands and constant and not transfer.delays_integrands
+
+    def _by_cell(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(values), *self._shape, *values.shape[3:])
 
 
-def _by_node(values: np.ndarray) -> np.ndarray:
-    return values.reshape(len(values), values.shape[1] * values.shape[2], *values.shape[3:])
-
-
-def _summed(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """Over nodes and densities: (..., rows, n, m) with (groups, n, m, k)."""
-    flat = np.ascontiguousarray(rows).reshape(*rows.shape[:-2], -1)
-    return flat @ columns.reshape(len(columns), -1, columns.shape[-1])
-
-
-def _times_inverse(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    return np.linalg.solve(matrices.swapaxes(-1, -2), rows.swapaxes(-1, -2)[None]).swapaxes(-1, -2)
+def _quotient(rows: np.ndarray, shifts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """rows (shift - rates)^-1: (g, n, f, m) with (heights, n) and (g, n, m, m), to (heights, g, n, f, m)."""
+    m, shifts = rates.shape[-1], shifts[:, None, :, None]
+    if np.triu(rates, 1).any():
+        matrices = shifts[..., None] * np.eye(m) - rates.swapaxes(-1, -2)
+        return np.linalg.solve(matrices, rows.swapaxes(-1, -2)[None]).swapaxes(-1, -2)
+    found = np.zeros((len(shifts), max(len(rows), len(rates)), *rows.shape[1:]), complex)
+    for k in reversed(range(m)):  # classes that flow one way need no factorisation
+        later = sum(found[..., j] * rates[..., j, k, None] for j in range(k + 1, m))
+        found[..., k] = (rows[..., k] + later) / (shifts - rates[..., k, k, None])
+    return found

@@ -39,7 +39,6 @@ class AgePencil:
 
     def __init__(self, transfer: Transfer) -> None:
         self.transfer, self.coupling, self._mixed = transfer, transfer.grid.coupling, transfer.grid.mixed
-        self.mesh = transfer.mesh
         elements = np.full(self.coupling.count, len(transfer.mesh))
         self.transport, self.inflow = sparse_transport(
             elements, transfer.mesh.order, len(transfer.slopes.densities)

@@ -1,0 +1,80 @@
+"""A root from a good guess, on the border alone. That is far cheaper than A + C where the pencil is large.
+
+With D(lambda) = divisor (I - V_lambda), the roots near s solve D(s) z = -(lambda - s) D'(s) z to first order.
+So the largest eigenvalue of -D(s)^-1 D'(s) is 1 / (lambda - s), and repeating that from lambda converges
+quadratically (Ruhe's successive linear problems).
+"""
+
+import numpy as np
+
+from spectra.analysis.spectrum.eigenvalues import EPSILON, Eigenpair
+from spectra.operators.backend import Eigenproblem
+from spectra.operators.characteristic import Characteristic
+from spectra.operators.protocol import Linearisation
+
+_LARGE_PENCIL = 4000  # unknowns
+_DIFFERENCE = 1e-6  # of the model's slowest rate, for D'
+_NEAR = 1e-5  # of the same: after such a step, what is left is below what rounding leaves
+_MOST_STEPS, _RESTARTS = 8, 6
+_ROUGH, _FINE = 1e-2, 1e-7  # residuals
+
+
+def is_large(linearisation: Linearisation) -> bool:
+    structure = linearisation.state.structure
+    return structure.unknowns * structure.coupling.total > _LARGE_PENCIL
+
+
+def estimates_near(linearisation: Linearisation, shift: complex, count: int) -> np.ndarray:
+    """The roots nearest to a shift, to first order."""
+    return _linear_problem(linearisation, shift, None, count, _ROUGH)[0]
+
+
+def root_near(linearisation: Linearisation, guess: complex) -> Eigenpair | None:
+    """None if the steps do not shrink. `noise` is the last step's own error, and the left vector is rough."""
+    unit, right, earlier = 1 / linearisation.state.structure.lifetime, None, np.inf
+    for _ in range(_MOST_STEPS):
+        roots, right, left = _linear_problem(linearisation, guess, right, 1, _FINE)
+        if not len(roots) or (step := abs(roots[0] - guess)) > 1.5 * earlier:
+            return None
+        guess, earlier = complex(roots[0]), step
+        if step < _NEAR * unit:
+            noise = (step + _DIFFERENCE * unit) * (step / unit + 1e-3 * _DIFFERENCE) + step * _DIFFERENCE
+            return Eigenpair(guess, noise + 8 * EPSILON * abs(guess), right, left)
+    return None
+
+
+def _linear_problem(
+    linearisation: Linearisation, shift: complex, start: np.ndarray | None, count: int, tolerance: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The estimates, nearest first, with the right and left vectors of the first. There may be none."""
+    structure, none = linearisation.state.structure, np.empty(0)
+    backend, difference = structure.coupling.backend, _DIFFERENCE / structure.lifetime
+    if not shift.real > linearisation.lowest_shift:
+        return none, none, none
+    shift = (shift if shift.imag else shift.real) + 1e-3 * difference  # on a root, D would be singular
+    here, beside = (linearisation.characteristic(shift + x) for x in (0, difference))
+    if start is None:
+        start = np.random.default_rng(backend.ranks.rank).uniform(0.5, 1.5, here.shape)
+    with here.inverse() as solve:
+
+        def apply(z: np.ndarray) -> np.ndarray:
+            return solve(_times(here, z) - _times(beside, z))
+
+        image = apply(start.ravel() + 0j if shift.imag else start.real.ravel())
+        if not 0 < (size := backend.ranks.largest(image)) < np.inf:
+            return none, none, none
+        values, vectors = backend.eigenpairs(
+            Eigenproblem(apply, image / size, count, "modulus", tolerance, _RESTARTS)
+        )
+        if not len(values):
+            return none, none, none
+        right = vectors[0] / max(backend.ranks.gather(max(vectors[0], key=abs)), key=abs)
+        left = solve(right.conj() if shift.imag else right.real.copy(), True)
+    steps = difference / values.astype(complex)
+    steps = steps if shift.imag else np.where(np.abs(steps.imag) < _FINE * np.abs(steps), steps.real, steps)
+    return shift + steps, right.reshape(here.shape), left.reshape(here.shape)
+
+
+def _times(operator: Characteristic, vector: np.ndarray) -> np.ndarray:
+    border = vector.reshape(operator.shape)
+    return (operator.divisor * (border - operator.apply(border))).ravel()

@@ -1,0 +1,105 @@
+"""When det(I - V M) winds just as a simpler determinant does.
+
+V is the block of each group, M the mixing and m its diagonal. Suppose that |V - S| <= rest, and take the
+product over the groups of det(I - S m) as the *reference*. Then, with R = (I - S m)^-1,
+
+    I - V M = (I - S m) (I - E),      |E| <= |R| rest M + |R S| (M - m).
+
+Where the spectral radius of that bound is below 1, det(I - t E) has no zero for 0 <= t <= 1, so the two
+determinants wind alike (Rouche). Where the radius of (|S| + rest) M is below 1, neither winds at all
+(Nyquist). A few groups are taken together as one, which makes M - m zero.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spectra.operators.determinant import dense_logarithms
+from spectra.operators.protocol import Structure
+
+_ONE_BLOCK = 150  # unknowns in all groups
+_NEGLIGIBLE = 0.05  # a radius that is not worth more power steps
+_MOST_POWER_STEPS = 60
+
+
+class Reference:
+    """S and `rest` are (points, groups, k, k), and each method gives one number for each point."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._coupling, self._mixed = coupling, mixed = structure.coupling, structure.mixed
+        self.keeps_groups_apart = coupling.total > 1 and coupling.total * len(mixed) > _ONE_BLOCK
+        self._own = (
+            np.where(mixed, coupling.own_shares[:, None], 1.0) if self.keeps_groups_apart else np.ones((1, 1))
+        )
+
+    def logarithms(self, smooth: np.ndarray) -> np.ndarray:
+        total = dense_logarithms(self._blocks(smooth) * self._own[:, None]).sum(axis=1)
+        return (self._coupling.ranks.sum if self.keeps_groups_apart else self._coupling.ranks.broadcast)(
+            total
+        )
+
+    def nyquist(self, smooth: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        whole = np.abs(self._blocks(smooth)) + self._blocks(rest)
+        return self._radii(lambda y: _times(whole, self._mix(y)), len(whole), whole.shape[-1])
+
+    def rouche(self, smooth: np.ndarray, rest: np.ndarray | None) -> np.ndarray:
+        smooth = self._blocks(smooth)
+        try:
+            inverse = np.linalg.inv(np.eye(smooth.shape[-1]) - smooth * self._own[:, None])
+        except np.linalg.LinAlgError:
+            inverse = np.full_like(smooth, np.nan)
+        waves = None if rest is None else np.abs(inverse) @ self._blocks(rest)
+        across = np.abs(inverse @ smooth) if self.keeps_groups_apart else None
+
+        def bound(y: np.ndarray) -> np.ndarray:
+            force = self._mix(y)
+            image = 0 if waves is None else _times(waves, force)
+            return image + (0 * y if across is None else _times(across, (force - self._own * y).clip(0)))
+
+        return self._radii(bound, len(smooth), smooth.shape[-1])
+
+    def _blocks(self, blocks: np.ndarray) -> np.ndarray:
+        return blocks if self.keeps_groups_apart else self._coupling.as_one_block(blocks, self._mixed)
+
+    def _mix(self, vectors: np.ndarray) -> np.ndarray:
+        if not self.keeps_groups_apart:
+            return vectors
+        side_by_side = vectors.swapaxes(0, 1).reshape(vectors.shape[1], -1)
+        force = self._coupling.mix(side_by_side, np.tile(self._mixed, len(vectors)))
+        return force.reshape(len(force), len(vectors), -1).swapaxes(0, 1)
+
+    def _radii(self, apply: Callable[[np.ndarray], np.ndarray], points: int, size: int) -> np.ndarray:
+        """Upper bounds for non-negative matrices P: max(P y / y) for any y > 0 (Collatz and Wielandt).
+
+        Weighted geometric means of y and P y lead to the best y, whatever the units of the unknowns.
+        """
+        ranks, groups = self._coupling.ranks, self._coupling.count if self.keeps_groups_apart else 1
+        vectors, best = np.ones((points, groups, size)), np.full(points, np.inf)
+        for _ in range(_MOST_POWER_STEPS):
+            ratios = apply(vectors) / vectors
+            largest = ranks.max(np.nan_to_num(ratios.max(axis=(1, 2)), nan=np.inf))
+            best, earlier = np.minimum(best, largest), best
+            # What matters is the side of 1, so a radius is left alone once a step gains little of its
+            # distance.
+            if not ((best > _NEGLIGIBLE) & (earlier - best > 0.01 * np.abs(1 - best))).any():
+                break
+            shares = np.maximum(ratios / np.maximum(largest, 1e-300)[:, None, None], 1e-5)
+            vectors = vectors * np.sqrt(shares * np.sqrt(shares))
+        return best
+
+
+def may_reach_one(heights: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Where a radius is 1 or more, with room for a peak wherever the samples bend down."""
+    logs, steps = np.log(np.clip(np.nan_to_num(radii, nan=np.inf), _NEGLIGIBLE, 2)), np.diff(heights)
+    bends = np.maximum(-np.diff(np.diff(logs) / steps), 0)
+    return logs + np.r_[0, bends * np.maximum(steps[1:], steps[:-1]) / 2, 0][: len(logs)] >= 0
+
+
+def in_batches(function: Callable[[np.ndarray], np.ndarray], size: int) -> Callable[[np.ndarray], np.ndarray]:
+    return lambda points: np.concatenate(
+        [function(x) for x in np.array_split(points, -(-len(points) // size))]
+    )
+
+
+def _times(blocks: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return (blocks @ vectors[..., None])[..., 0]
