@@ -7,13 +7,15 @@ parts,
     |u(a)|  <=  |Phi(a, 0) u(0)|  +  (|B(a)| + integral of |Phi(a, s)| (|dB| + |(A - x) B| ds)) |z| / w.
 
 The first suits a class that is left quickly and the second one that is not, so each row of B takes the
-better.
+better. Where u jumps to J u + K z, J is a factor of Phi, |K| counts like u(0), and (J - I) B adds to dB.
 
 Taking moduli step by step would lose what cancels inside Phi, and could grow where Phi decays. So spans are
 doubled, and each path from s to a is cut only as often as its length has binary digits.
 """
 
 import numpy as np
+
+from discretization.transport import Jumps
 
 _SHORT = 0.125  # of the fastest time scale; over such a span the series below is good to 1e-9
 _TERMS = 6
@@ -23,7 +25,7 @@ class Majorant:
     """On n cells, each with some `nodes`, in which the `rates` A (g, n, m, m) are taken as constant.
 
     Column j of B is inlet[..., field[j]] * basis[:, 0, j], with `inlet` (g, n, nodes, m, fields). `inflow`
-    is u(0) by z, (g, m, k).
+    is u(0) by z, (g, m, k). The `jumps` follow cells, and their sources are by z too.
     """
 
     def __init__(
@@ -36,24 +38,38 @@ class Majorant:
         field: np.ndarray,
         basis: np.ndarray,
         inflow: np.ndarray,
+        jumps: Jumps | None = None,
     ) -> None:
         m, rates = rates.shape[-1], rates - line * np.eye(rates.shape[-1])
         passing, gathered = _over_cells(widths[:, None, None] * rates)
         gathered, moduli = widths[:, None, None] * gathered, np.abs(passing)
-        self._spans = [moduli]
+        born = (np.arange(len(widths))[:, None, None] == 0) * (moduli[:, :1] @ np.abs(inflow)[:, None])
+        if jumps:
+            at = jumps.after + 1
+            passing, moduli, born = (
+                np.array(np.broadcast_to(x, (max(len(x), jumps.groups), *x.shape[1:]))) for x in (passing, moduli, born)
+            )
+            born[:, at] += moduli[:, at] @ np.abs(jumps.sources)
+            moved = np.zeros(moduli.shape)
+            moved[:, at] = moduli[:, at] @ np.abs(jumps.matrices - np.eye(m))
+            passing[:, at] = passing[:, at] @ jumps.matrices
+            gathered = np.broadcast_to(gathered, passing.shape)
+        self._spans = [np.abs(passing)]
         for span in 2 ** np.arange((len(widths) - 1).bit_length() - 1):
             passing[:, span:] = passing[:, span:] @ passing[:, :-span]
             self._spans.append(np.abs(passing))
         steepest = np.abs(np.diff(inlet, axis=2) / np.diff(nodes)[..., None, None]).max(axis=2, initial=0)
         largest, slopes = (x[..., field] * np.abs(basis) for x in (np.abs(inlet).max(axis=2), steepest))
         first, last = (inlet[:, :, k][..., field] * basis for k in (0, -1))
-        jumps = np.abs(first - np.pad(last[:, :-1], ((0, 0), (1, 0), (0, 0), (0, 0))))
-        born = (np.arange(len(widths))[:, None, None] == 0) * (moduli[:, :1] @ np.abs(inflow)[:, None])
-        self._born, self._pairs = self._carried(born) if inflow.any() else born, []
+        before = np.pad(last[:, :-1], ((0, 0), (1, 0), (0, 0), (0, 0)))
+        steps = np.abs(first - before)
+        self._born, self._pairs = self._carried(born) if born.any() else born, []
         for row in np.flatnonzero(largest.any(axis=(0, 1, 3))):
             size, own = largest[:, :, None, row], np.arange(m)[:, None] == row
             changes = gathered @ (own * slopes[:, :, None, row] + np.abs(rates[..., row, None]) * size)
-            by_parts = own * size + self._carried(changes + moduli[..., row, None] * jumps[:, :, None, row])
+            if jumps:
+                changes = changes + moved[..., row, None] * np.abs(before[:, :, None, row])
+            by_parts = own * size + self._carried(changes + moduli[..., row, None] * steps[:, :, None, row])
             self._pairs.append((self._carried(gathered[..., row, None] * size), by_parts))
 
     def __call__(self, heights: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ Nodal arrays are (..., elements, order, components). Each element is solved on i
 and one banded solve then joins them.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
@@ -11,6 +13,22 @@ from scipy.linalg import get_lapack_funcs
 from discretization.element import element
 from discretization.mesh import Mesh
 from discretization.solves import solve_in_parts
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """u becomes matrices u + sources on leaving the elements `after`, none of which is the last.
+
+    `matrices` is (problems, jumps, m, m), and `sources` (problems, jumps, m, columns).
+    """
+
+    after: np.ndarray
+    matrices: np.ndarray
+    sources: np.ndarray
+
+    @property
+    def groups(self) -> int:
+        return max(len(self.matrices), len(self.sources))
 
 
 def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray) -> np.ndarray:
@@ -50,26 +68,51 @@ def sweep(propagators: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
 
 
 def march(
-    mesh: Mesh, rates: np.ndarray, shift: complex, source: np.ndarray, inflow: np.ndarray
+    mesh: Mesh,
+    rates: np.ndarray,
+    shift: complex,
+    source: np.ndarray,
+    inflow: np.ndarray,
+    jumps: Jumps | None = None,
 ) -> np.ndarray:
     """The solution from u(0) = inflow. Every argument has a first axis of independent problems, or of 1."""
     m = rates.shape[-1]
     solved = solve_elements(mesh.widths, rates, shift, source[..., None])
-    solved = np.broadcast_to(solved, (max(len(solved), len(inflow)), *solved.shape[1:]))
+    problems = max(len(solved), len(inflow), 1 if jumps is None else jumps.groups)
+    solved = np.broadcast_to(solved, (problems, *solved.shape[1:]))
     leaving = np.einsum("p,gepkl->gekl", mesh.element.right, solved)
-    arrivals = np.empty((1, len(solved), len(mesh), m), np.result_type(solved, inflow))
+    if jumps is not None:
+        leaving = leaving.astype(np.result_type(leaving, jumps.sources))
+        leaving[:, jumps.after] = jumps.matrices @ leaving[:, jumps.after]
+        leaving[:, jumps.after, :, m:] += jumps.sources
+    arrivals = np.empty((1, len(solved), len(mesh), m), np.result_type(leaving, inflow))
     arrivals[0, :, 0], arrivals[0, :, 1:] = inflow, leaving[:, :-1, :, m]
     entering = sweep(leaving[..., :m], arrivals)[0]
     return np.einsum("gepkl,gel->gepk", solved[..., :m], entering) + solved[..., m]
 
 
-def march_back(mesh: Mesh, rates: np.ndarray, shift: complex, source: np.ndarray) -> np.ndarray:
+def march_back(
+    mesh: Mesh, rates: np.ndarray, shift: complex, source: np.ndarray, jumps: Jumps | None = None
+) -> np.ndarray:
     """The adjoint -v' = (rates^T - shift) v + source with v(end) = 0: the same method, in a mirror."""
     mirror = Mesh(-mesh.edges[::-1], mesh.order)
     none = np.zeros((1, rates.shape[-1]))
-    return march(mirror, rates[:, ::-1, ::-1].swapaxes(-1, -2), shift, source[:, ::-1, ::-1], none)[
-        :, ::-1, ::-1
-    ]
+    if jumps is not None:
+        jumps = Jumps(len(mesh) - 2 - jumps.after, jumps.matrices.swapaxes(-1, -2), none[None, ..., None])
+    mirrored = march(mirror, rates[:, ::-1, ::-1].swapaxes(-1, -2), shift, source[:, ::-1, ::-1], none, jumps)
+    return mirrored[:, ::-1, ::-1]
+
+
+def sparse_edges(
+    mesh: Mesh, after: np.ndarray, chains: int, components: int
+) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+    """From nodal values to what leaves these elements, and from an inflow to the next ones' weak form."""
+
+    def at_end(elements: np.ndarray, end: np.ndarray) -> sparse.csr_matrix:
+        chosen = sparse.kron(sparse.identity(chains), sparse.identity(len(mesh), format="csr")[elements])
+        return sparse.kron(chosen, np.kron(end, np.eye(components)), "csr")
+
+    return at_end(after, mesh.element.right), at_end(after + 1, mesh.element.left).T.tocsr()
 
 
 def sparse_transport(

@@ -5,6 +5,7 @@ SymPy takes longer to import than most analyses take to run, and these few rules
 
 from collections.abc import Collection
 
+from spectra.formulas.distributions import DISTRIBUTIONS
 from spectra.formulas.expression import (
     COMPARISONS,
     MINUS_ONE,
@@ -132,7 +133,7 @@ def signed_parts(tree: Expr) -> tuple[Expr, Expr]:
     inherits = tree.op in ("^", "min", "max") and all(
         signed_parts(x)[1] == ZERO for x in tree.args[: 1 + (tree.op != "^")]
     )
-    if inherits or tree.op in ("unknown", "exp", "abs", *COMPARISONS):
+    if inherits or tree.op in ("unknown", "exp", "abs", *COMPARISONS, *DISTRIBUTIONS):
         return tree, ZERO
     return apply("max", tree, ZERO), apply("max", multiply(MINUS_ONE, tree), ZERO)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spectra.errors import ModelError
+from spectra.formulas.distributions import DISTRIBUTIONS
 
 AGES = frozenset("abc")
 TIME = "t"  # of the year, in a model with a period
@@ -26,6 +27,7 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
 }
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: (lambda x, y, test=test: test(x, y) * 1.0) for name, test in COMPARISONS.items()},
+    **DISTRIBUTIONS,
     "^": np.power,
     "exp": np.exp,
     "log": np.log,
@@ -53,6 +55,8 @@ class Expr:
     age        `data` is "a", "b" or "c", or "t" for the time
     unknown    `data` names a density, a scalar or an integral; `args` holds its age, if it has one
     new        `args[0]` is a rate of new infections, by the route `data`
+    point      `args[0]` is an unknown at a fixed age, which was written as `data`
+    lag        `args[0]` at the time `args[1]` earlier, which was written as `data`
     call       `data` is a `Tabulated` function of `args`
     list       `data` holds one value for each class of a discrete model
     by_group   `data` holds one number for each group, or else `args` has one formula for each

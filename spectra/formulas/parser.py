@@ -6,11 +6,13 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import lru_cache, reduce
 
 from spectra.errors import ModelError
 from spectra.formulas import expression as ex
+from spectra.formulas.distributions import DISTRIBUTIONS
+from spectra.formulas.evaluation import Evaluator
 from spectra.formulas.expression import AGES, TIME, Expr
 from spectra.formulas.integration import survival, total
 
@@ -23,6 +25,8 @@ FUNCTIONS = {
     "where": (3, 3),
     "new": (1, 2),
 }
+# These give way to a name that the user defines.
+_YIELDING = {"lag": 2, **dict.fromkeys(DISTRIBUTIONS, 3)}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _ARITHMETIC: dict[type, Callable[[Expr, Expr], Expr]] = {
     ast.Add: ex.add,
@@ -54,10 +58,10 @@ def require_usable_name(name: object) -> None:
         raise ModelError(f"'{name}' stands for {meaning} in formulas. Choose another name.")
 
 
-def parse(text: str, look_up: Callable[[str], Expr], max_age: float) -> Expr:
+def parse(text: str, look_up: Callable[[str], Expr], max_age: float, defined: Container[str] = ()) -> Expr:
     """The tree of a formula, with each name replaced by `look_up(name)`."""
     try:
-        tree = _Reader(look_up, max_age).read(_syntax(text))
+        tree = _Reader(look_up, max_age, defined).read(_syntax(text))
     except RecursionError:
         raise ModelError("the formula is nested too deeply. Split it into named parts.") from None
     if any(node.op == "number" and not math.isfinite(node.data) for node in tree.walk()):
@@ -75,7 +79,7 @@ def plain_factors_in(text: str) -> set[str]:
 
     def visit(node: ast.expr) -> set[str]:
         match node:
-            case ast.Call(func=ast.Name(id="new"), args=[inner, *_]) | ast.UnaryOp(operand=inner):
+            case ast.Call(func=ast.Name(id="new" | "lag"), args=[inner, *_]) | ast.UnaryOp(operand=inner):
                 return visit(inner)
             case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):
                 return {name.removeprefix(_HIDDEN)}
@@ -111,8 +115,8 @@ def _quote(text: str) -> str:
 
 
 class _Reader:
-    def __init__(self, look_up: Callable[[str], Expr], max_age: float) -> None:
-        self._look_up, self._max_age = look_up, max_age
+    def __init__(self, look_up: Callable[[str], Expr], max_age: float, defined: Container[str]) -> None:
+        self._look_up, self._max_age, self._defined = look_up, max_age, defined
 
     def read(self, node: ast.expr) -> Expr:
         match node:
@@ -130,6 +134,17 @@ class _Reader:
                 sides = [self.read(side) for side in (node.left, *node.comparators)]
                 tests = [_COMPARISONS[type(op)] for op in node.ops]
                 return ex.multiply(*map(ex.apply, tests, sides, sides[1:]))
+            case ast.Call(func=ast.Name(id=name), keywords=[]) if (
+                name in _YIELDING and name not in self._defined
+            ):
+                if len(node.args) != _YIELDING[name]:
+                    raise ModelError(f"{name} takes {_YIELDING[name]} arguments, not {len(node.args)}.")
+                args = [self.read(arg) for arg in node.args]
+                return (
+                    _lag(args[0], args[1], ast.unparse(node.args[1]))
+                    if name == "lag"
+                    else _distribution(name, args)
+                )
             case ast.Call(func=ast.Name(id=name), keywords=[]):
                 return self._function(name, node.args) if name in FUNCTIONS else self._call(name, node.args)
         raise ModelError(f"{_quote(ast.unparse(node).replace(_HIDDEN, ''))} is not allowed. {_GRAMMAR}")
@@ -183,7 +198,41 @@ class _Reader:
         else:
             ages = ", ".join(sorted(tree.ages)) or "a"
             raise ModelError(f"{name} is a function of {ages}: write {name}({ages}).")
-        return ex.at_ages(tree, dict(zip(variables, args, strict=True)))
+        moved = ex.at_ages(tree, dict(zip(variables, args, strict=True)))
+        return _with_points(moved, ", ".join(map(ast.unparse, nodes)))
+
+
+def _with_points(tree: Expr, text: str) -> Expr:
+    if not tree.unknowns or tree.op == "point":
+        return tree
+    if tree.op == "unknown":
+        return Expr("point", (tree,), text) if tree.args and not tree.ages else tree
+    return ex.rebuild(tree, tuple(_with_points(arg, text) for arg in tree.args))
+
+
+def _lag(value: Expr, delay: Expr, text: str) -> Expr:
+    if not value.unknowns:
+        raise ModelError("lag(x, delay) takes an x that holds a scalar or an integral.")
+    if delay.op != "number" or delay.data < 0:
+        raise ModelError(
+            "the delay of lag(x, delay) must be one number, not negative, and the same in every group."
+        )
+    return Expr("lag", (value, delay), text)
+
+
+def _distribution(name: str, args: list[Expr]) -> Expr:
+    if any(arg.unknowns for arg in args):
+        raise ModelError(f"{name}() cannot hold an unknown.")
+    positive = {"sigma": args[2]} if name.startswith("lognormal") else {"shape": args[1], "scale": args[2]}
+    for meaning, arg in positive.items():
+        if not arg.variables and not (Evaluator()(arg) > 0).all():
+            raise ModelError(f"the {meaning} of {name}() must be positive.")
+    if args[0].op == "age":
+        return ex.apply(name, *args)
+    before = ex.ONE if name.endswith("survival") else ex.ZERO
+    return ex.apply(
+        "where", ex.apply("<", args[0], ex.ZERO), before, ex.apply(name, ex.apply("abs", args[0]), *args[1:])
+    )
 
 
 def _route(nodes: list[ast.expr]) -> str:

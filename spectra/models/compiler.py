@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from spectra.errors import ModelError, naming
-from spectra.formulas.calculus import marks_are_linear, routes_in
-from spectra.formulas.expression import COMPARISONS, ONE, Expr, number, unknown
+from spectra.formulas.calculus import has_switches, marks_are_linear, routes_in
+from spectra.formulas.expression import COMPARISONS, ONE, ZERO, Expr, at_ages, number, unknown
 from spectra.formulas.parser import canonical, require_usable_name
 from spectra.models.equations import Equations, Term, density
+from spectra.models.forms.jumps import followed_by, read_jumps
+from spectra.models.forms.readings import Readings
+from spectra.models.forms.time_scale import slowest_time
 from spectra.models.integrals import split_integral
 from spectra.models.stated.groups import Groups
 from spectra.models.stated.parameters import Parameters
 from spectra.models.stated.values import is_number, numbers
-from spectra.models.time_scale import slowest_time
 from spectra.suggestions import nearest, require_known
 
 MOST_NAMES = 200
@@ -28,6 +30,7 @@ def compile_equations(
     densities: Mapping[str, object],
     integrals: Mapping[str, object] | None = None,
     scalars: Mapping[str, object] | None = None,
+    jumps: object = (),
     weight: Expr = ONE,
 ) -> Equations:
     densities, integrals, scalars = (_named(table or {}) for table in (densities, integrals, scalars))
@@ -62,11 +65,26 @@ def compile_equations(
 
     changes, births = read("densities", densities, "change"), read("densities", densities, "birth")
     rates = read("scalars", scalars, "change")
+
+    def read_jump(name: str, value: object) -> Expr:
+        formula = scope.read(value)
+        _check_marks(formula, name, infected)
+        _check_ages(formula, "densities", "change", list(densities))
+        if name in infected and has_switches(formula):
+            raise ModelError(
+                "the jump of an infected class cannot have min, max, abs or a test of an unknown."
+            )
+        return formula
+
+    steps = read_jumps(jumps, list(densities), parameters.max_age, scope.read, read_jump)
+    if steps and steps[0].age == 0:
+        births = {name: at_ages(x, {"a": ZERO}) for name, x in followed_by(births, steps.pop(0)).items()}
+    delays = [term.delay for term in scope.terms if term.delay]
     for name in integrals:
         if name not in scope.integrals:
             raise ModelError(f"integrals.{name}: nothing uses it. Check the spelling, or remove it.")
     equations = Equations(
-        parameters.max_age if densities else slowest_time(rates, parameters.period),
+        parameters.max_age if densities else max(delays, default=0) or slowest_time(rates, parameters.period),
         changes,
         births,
         rates,
@@ -74,6 +92,7 @@ def compile_equations(
         scope.integrals,
         frozenset(infected),
         weight=weight,
+        jumps=tuple(steps),
     )
     if not equations.routes:
         raise ModelError("no term is marked as new infections. Wrap it, as in new(force * S).")
@@ -93,6 +112,7 @@ class _Scope(Mapping[str, Expr]):
         self._open: list[str] = []
         self.integrals: dict[str, Expr] = {}
         self.terms: list[Term] = []
+        self._readings = Readings(densities, parameters.max_age, self.terms)
 
     def __iter__(self) -> Iterator[str]:
         return iter([*self._states, *self._texts])
@@ -124,7 +144,7 @@ class _Scope(Mapping[str, Expr]):
             return number(float(numbers(value, "the value")))
         if not isinstance(value, str):
             raise ModelError("it must be a number or a formula in quotes. Name tables under [parameters].")
-        formula = self._parameters.formula(value, self)
+        formula = self._readings.rewritten(self._parameters.formula(value, self))
         if any(node.op in COMPARISONS and node.unknowns and node.ages for node in formula.walk()):
             raise ModelError(
                 "a comparison with an unknown makes a jump at an age that moves, which cannot be linearised. "
@@ -163,7 +183,9 @@ def _check_ages(formula: Expr, section: str, key: str, densities: list[str]) -> 
     for node in formula.walk():
         if node.op == "unknown" and node.args and node != density(node.data):
             name = node.data.partition("#")[0]
-            raise ModelError(f"{name} stands at another age than a. Write {name}, or define an integral.")
+            raise ModelError(
+                f"{name} stands at another age than a. Write {name}, {name}(10) for a fixed age, or an integral."
+            )
     if formula.ages - {"a"}:
         raise ModelError("it depends on b or c. Only an integral, under [integrals], can use another age.")
     if key == "change" and section == "densities":
@@ -178,10 +200,20 @@ def _check_ages(formula: Expr, section: str, key: str, densities: list[str]) -> 
 
 def _mixed_terms(equations: Equations, groups: Groups) -> frozenset[str]:
     """By default the forces of infection mix: the integrals inside `new` in a change."""
+    if not equations.densities:
+        raise ModelError(
+            "groups mix through an integral over age, and a model without [densities] has none. "
+            "Write a scalar for each group."
+        )
     if groups.mixes is not None:
         require_known(groups.mixes, list(equations.integrals), "groups.mixes: [integrals]")
         return frozenset().union(*(equations.integrals[name].unknowns for name in groups.mixes))
     inside = equations.used_by_new_infections(births=False)
+    for term in reversed(
+        equations.terms
+    ):  # what a lag delays has mixed already, and a point value never does
+        if term.name in inside and (term.delay or term.at):
+            inside = inside - {term.name} | (term.integrand.unknowns & {x.name for x in equations.terms})
     if not inside or not inside <= equations.vanishing:
         raise ModelError(
             "groups: it is not clear which integral is the force of infection. Write the whole force as one "

@@ -7,13 +7,14 @@ u are the densities. z are the fields: the scalars v, and the terms of the integ
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from spectra.formulas.calculus import derivative, marked, routes_in, unmarked, with_zeros
 from spectra.formulas.expression import ONE, ZERO, Expr, age, unknown
 
 Jacobian = dict[tuple[int, int], Expr]
+SAME_EDGE = 1e-11  # relative: ages that are closer share an edge of the mesh
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Term:
     """z(a) = factor * integral of kernel(a, b) integrand(b) db, with the integrand written in a.
 
     `factor` is one number for each group. With an `infection_age`, the integrand is the inflow of a density
-    in two ages, and the integral runs over both.
+    in two ages, and the integral runs over both. With `at` there is no integral, and z is the integrand just
+    before that age. With a `delay`, z is the integrand, which has no age, that much earlier.
     """
 
     name: str
@@ -40,6 +42,16 @@ class Term:
     kernel: Expr = ONE
     factor: Expr = ONE
     infection_age: InfectionAge | None = None
+    at: float | None = None
+    delay: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Jump:
+    """At this age the densities in `after` take those values, which are formulas in the ones just before."""
+
+    age: float
+    after: dict[str, Expr]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +59,8 @@ class Equations:
     """`integrals` writes each of the user's integrals through its terms, and `mixed` names the terms that
     act between groups. `weight` turns a density into people: it is 1 unless the densities are fractions.
     With a `period`, formulas may hold the time t. Without densities, `max_age` is only a scale of time.
+    `helpers` maps each density that only carries a lag, and is no class of people, to the field that it
+    delays. They come last. With `population_growth`, the densities are shares of a total that grows so.
     """
 
     max_age: float
@@ -59,10 +73,31 @@ class Equations:
     mixed: frozenset[str] = frozenset()
     weight: Expr = ONE
     period: float | None = None
+    jumps: tuple[Jump, ...] = ()
+    helpers: dict[str, str] = field(default_factory=dict)
+    population_growth: Expr | None = None
 
     @cached_property
     def densities(self) -> list[str]:
         return list(self.changes)
+
+    @cached_property
+    def classes(self) -> list[str]:
+        """The densities that the user stated."""
+        return [name for name in self.changes if name not in self.helpers]
+
+    @cached_property
+    def edges(self) -> list[float]:
+        """The ages at which densities jump or are read."""
+        return [jump.age for jump in self.jumps] + [term.at for term in self.terms if term.at]
+
+    @cached_property
+    def in_jumps(self) -> list[Expr]:
+        return [formula for jump in self.jumps for formula in jump.after.values()]
+
+    @cached_property
+    def formulas(self) -> list[Expr]:
+        return self.at_each_age + self.without_age + self.in_jumps
 
     @cached_property
     def fields(self) -> list[str]:
@@ -81,32 +116,43 @@ class Equations:
     @cached_property
     def jacobians(self) -> tuple[Jacobian, Jacobian]:
         """The derivatives of `at_each_age` and `without_age` by the densities and fields."""
-        names = self.densities + self.fields
+        return self._slopes(self.at_each_age), self._slopes(self.without_age)
 
-        def slopes(formulas: list[Expr]) -> Jacobian:
-            return {
-                (i, j): derivative(formula, name)
-                for i, formula in enumerate(formulas)
-                for j, name in enumerate(names)
-                if name in formula.unknowns
-            }
+    def after(self, jump: Jump) -> list[Expr]:
+        """One formula for each density."""
+        return [jump.after.get(name, density(name)) for name in self.densities]
 
-        return slopes(self.at_each_age), slopes(self.without_age)
+    @cached_property
+    def jump_jacobians(self) -> list[dict[str | None, Jacobian]]:
+        """Those of `after` for each jump, split like `jacobians_by_route`."""
+        whole = [self._slopes(self.after(jump)) for jump in self.jumps]
+        return [{route: _part(x, route) for route in [None, *self.routes]} for x in whole]
+
+    @cached_property
+    def along_ages(self) -> list[tuple[tuple[int, int], Expr]]:
+        """The entries of the Jacobians of `at_each_age` and of the jumps."""
+        at_jumps = [
+            entry for by_route in self.jump_jacobians for x in by_route.values() for entry in x.items()
+        ]
+        return [*self.jacobians[0].items(), *at_jumps]
+
+    def _slopes(self, formulas: list[Expr]) -> Jacobian:
+        return {
+            (i, j): derivative(formula, name)
+            for i, formula in enumerate(formulas)
+            for j, name in enumerate(self.densities + self.fields)
+            if name in formula.unknowns
+        }
 
     @cached_property
     def routes(self) -> list[str]:
-        return sorted(set().union(*map(routes_in, self.at_each_age + self.without_age)))
+        return sorted(set().union(*map(routes_in, self.formulas)))
 
     @cached_property
     def jacobians_by_route(self) -> dict[str | None, tuple[Jacobian, Jacobian]]:
         """The Jacobians split into new infections by each route, and transitions under None."""
-
-        def part(jacobian: Jacobian, route: str | None) -> Jacobian:
-            parts = {at: unmarked(x) if route is None else marked(x, route) for at, x in jacobian.items()}
-            return {at: x for at, x in parts.items() if x != ZERO}
-
         aged, ageless = self.jacobians
-        return {route: (part(aged, route), part(ageless, route)) for route in [None, *self.routes]}
+        return {route: (_part(aged, route), _part(ageless, route)) for route in [None, *self.routes]}
 
     @cached_property
     def vanishing(self) -> frozenset[str]:
@@ -118,8 +164,9 @@ class Equations:
         return frozenset(names)
 
     def used_by_new_infections(self, *, births: bool) -> frozenset[str]:
-        """The terms that stand inside `new` in a change, or also in a birth."""
+        """The terms that stand inside `new` in a change or a jump, or also in a birth."""
         formulas = [*self.changes.values(), *self.scalars.values(), *(self.births.values() if births else ())]
+        formulas += self.in_jumps
         inside = set().union(
             *(marked(formula, route).unknowns for formula in formulas for route in self.routes)
         )
@@ -135,14 +182,14 @@ class Equations:
     def is_linear_in_densities(self) -> bool:
         """Whether one sweep through the ages gives the densities, once the fields are known."""
         count = len(self.densities)
-        slopes = [x for (i, j), x in self.jacobians[0].items() if i < count and j < count]
+        slopes = [x for (i, j), x in self.along_ages if i < count and j < count]
         return all(x.unknowns.isdisjoint(self.densities) for x in slopes)
 
     @cached_property
     def is_linear_in_infected(self) -> bool:
         """Whether infection never changes its own rates, directly or by using up the healthy."""
         names = self.densities + self.fields
-        slopes = [(names[i], names[j], x) for jacobian in self.jacobians for (i, j), x in jacobian.items()]
+        slopes = [(names[i], names[j], x) for (i, j), x in [*self.along_ages, *self.jacobians[1].items()]]
         affected = set(self.vanishing)
         while more := {row for row, column, _ in slopes if column in affected} - affected:
             affected |= more
@@ -151,6 +198,11 @@ class Equations:
             for row, column, x in slopes
             if row in self.vanishing and column in affected
         )
+
+
+def _part(jacobian: Jacobian, route: str | None) -> Jacobian:
+    parts = {at: unmarked(x) if route is None else marked(x, route) for at, x in jacobian.items()}
+    return {at: x for at, x in parts.items() if x != ZERO}
 
 
 def density(name: str) -> Expr:

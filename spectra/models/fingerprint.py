@@ -37,6 +37,8 @@ def fingerprint(model: Model, *extra: object) -> str:
 def _sorted(value: object) -> object:
     if isinstance(value, dict):
         return sorted((key, _sorted(item)) for key, item in value.items())
+    if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
+        return list(map(_sorted, value))
     return "".join(value.split()) if isinstance(value, str) else value
 
 

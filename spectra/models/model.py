@@ -217,6 +217,14 @@ def take_period(keywords: dict[str, object]) -> object:
 
 
 def _with_period(equations: Equations, period: float) -> Equations:
+    forms = {
+        "[[jumps]]": bool(equations.jumps),
+        "proportions = true": equations.population_growth is not None,
+        "lag()": any(term.delay for term in equations.terms),
+        "a density at a fixed age": any(term.at for term in equations.terms),
+    }
+    for form in (form for form, is_used in forms.items() if is_used):
+        raise ModelError(f"{form} cannot be used in a model with a period.")
     if TIME in equations.weight.free:
         raise ModelError("the population of this model is fixed, and cannot vary with the time t.")
     formulas = [*equations.at_each_age, *equations.integrals.values(), *(x.kernel for x in equations.terms)]

@@ -9,6 +9,8 @@ from spectra.formulas.coefficient import Coefficient
 from spectra.formulas.parser import canonical, plain_factors_in
 from spectra.models.compiler import compile_equations
 from spectra.models.equations import Equations
+from spectra.models.forms.population_size import require_determined_size
+from spectra.models.forms.proportions import in_proportions
 from spectra.models.model import Model, take_period
 from spectra.models.stated.groups import list_of_names
 
@@ -17,10 +19,11 @@ class System(Model):
     """Densities u with (d/dt + d/da) u = change and u(0) = birth, scalars v with v' = change, and integrals.
 
     The arguments are the tables of a model file. Parameters may also be given as keywords.
+    `jumps` is a list of dictionaries, and `proportions` is True or False.
     """
 
     kind = "system"
-    _sections = ("infected", "integrals", "densities", "scalars", "groups")
+    _sections = ("infected", "integrals", "densities", "scalars", "jumps", "proportions", "groups")
 
     def __init__(
         self,
@@ -36,9 +39,25 @@ class System(Model):
     ) -> None:
         equations = {"infected": infected, "densities": densities, "integrals": integrals, "scalars": scalars}
         period = take_period(more_parameters)
+        # With any other value these are parameters.
+        jumps, proportions = more_parameters.get("jumps"), more_parameters.get("proportions")
+        is_jumps = isinstance(jumps, list | tuple)
+        forms = {
+            key: more_parameters.pop(key)
+            for key, given in (("jumps", is_jumps), ("proportions", isinstance(proportions, bool)))
+            if given
+        }
         named = {**(parameters or {}), **more_parameters}
         self._open(
-            {"max_age": max_age, "period": period, "groups": groups, "parameters": named, **equations}, None
+            {
+                "max_age": max_age,
+                "period": period,
+                "groups": groups,
+                "parameters": named,
+                **equations,
+                **forms,
+            },
+            None,
         )
 
     def _read_max_age(self) -> float:
@@ -54,9 +73,24 @@ class System(Model):
                 if canonical(str(name)) in self._parameters:
                     raise ModelError(f"'{name}' is both a parameter and under [{key}]. Rename one of them.")
         infected = list_of_names(self._document.get("infected"), "infected")
-        equations = compile_equations(self._parameters, self._groups, infected=infected, **tables)
+        self._parameters.unknowns = frozenset(
+            canonical(str(name)) for table in tables.values() for name in table
+        )
+        jumps, proportions = self._document.get("jumps", ()), self._document.get("proportions", False)
+        if not isinstance(proportions, bool):
+            raise ModelError(f"proportions must be true or false, not {proportions!r}.")
+        equations = compile_equations(
+            self._parameters, self._groups, infected=infected, jumps=jumps, **tables
+        )
         self._check_rates(tables)
-        return equations
+        if not proportions:
+            require_determined_size(equations)
+            return equations
+        if self._groups:
+            raise ModelError(
+                "proportions = true cannot be used with [groups], which may grow at different rates."
+            )
+        return in_proportions(equations)
 
     def _remarks(self) -> list[str]:
         assert isinstance(self._equations, Equations)
@@ -70,8 +104,11 @@ class System(Model):
         """
         entries = [*tables["densities"].values(), *tables["scalars"].values(), tables["integrals"]]
         texts = [text for entry in entries for text in entry.values() if isinstance(text, str)]
-        for name in sorted(set().union(*map(plain_factors_in, texts))):
-            if name in self._parameters:
+        names = sorted(set().union(*map(plain_factors_in, texts)))
+        for name in names:  # the list grows
+            if self._parameters.holds_unknowns(name):
+                names += sorted(plain_factors_in(str(self._parameters.definitions[name])) - set(names))
+            elif name in self._parameters:
                 with naming(f"parameters.{name}"):
                     Coefficient(
                         self._parameters[name], "ab", self.max_age, self._parameters.period

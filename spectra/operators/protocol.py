@@ -177,6 +177,9 @@ class Structure(Protocol[Own]):
 
     def life_expectancy(self, free: Own) -> float | None: ...
 
+    def population_growth(self, state: Own) -> float | None:
+        """The rate at which everyone grows, if the densities are shares of them."""
+
     def simulate(self, start: Start, times: np.ndarray, tolerance: float) -> Run: ...
 
 

@@ -19,6 +19,48 @@ MODELS = {
         densities=classes(I=("new(force * S)", "-0.7 * I")),
         scalars={"S": {"change": "0.2 * (1 - S) - force * S"}},
     ),
+    "no age": lambda: spectra.System(
+        infected=["I"],
+        scalars={"S": {"change": "0.3 * (1 - S) - 3 * S * I"}, "I": {"change": "new(3 * S * I) - I"}},
+    ),
+    "jumps, with groups": lambda: spectra.System(
+        max_age=6,
+        infected=["I"],
+        groups=TOWNS,
+        integrals={"force": "contacts(a, b) * I(b)"},
+        densities=classes(
+            S=(1, "0.1 * R - (force + 0.2) * S"),
+            I=(0, "new(force * S) - 1.2 * I"),
+            R=(0, "I - 0.3 * R"),
+        ),
+        jumps=[
+            {"age": 1, "S": "S / (1 + dose * S)", "R": "R + S - S / (1 + dose * S)"},
+            {
+                "age": 3,
+                "S": "S * exp(-force)",
+                "I": "0.5 * I + new(S * (1 - exp(-force)))",
+                "R": "R + 0.5 * I",
+            },
+        ],
+        contacts={"breaks": [0, 2], "values": [[1.5, 0.5], [0.7, 1.0]]},
+        dose={"by_group": [0.3, 0.6]},
+    ),
+    "a density at a fixed age": lambda: spectra.System(
+        max_age=6,
+        infected=["I"],
+        integrals={"force": "I(b)"},
+        densities=classes(
+            S=(1, "-(force + I(2.5) + 0.2) * S"), I=(0, "new((force + I(2.5)) * S) - (1 + a / 9) * I")
+        ),
+        jumps=[{"age": 1, "I": "0.6 * I"}, {"age": 2.5, "I": "0.8 * I"}],
+    ),
+    "lags": lambda: spectra.System(
+        infected=["I"],
+        scalars={
+            "S": {"change": "0.3 * (1 - S) - 3 * S * I + 0.5 * lag(I, 2)"},
+            "I": {"change": "new(2.5 * lag(S * I, 0.5)) - I"},
+        },
+    ),
     "two ages": lambda: spectra.SISInfectionAge(
         max_age=5,
         mortality=0.1,

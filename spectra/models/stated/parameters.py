@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -51,43 +52,72 @@ class Parameters:
         if earlier is not None and earlier.max_age == max_age:
             self._keep_data_of(earlier)
         self.used: set[str] = set()
+        self.unknowns: frozenset[str] = frozenset()  # the names of the user's own equations
+        self._holds_unknowns: dict[str, bool] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self.definitions
 
     def __getitem__(self, name: str) -> Expr:
+        if name not in self._trees:
+            with self._reading(name):
+                self._trees[name] = self.read(name, self.definitions[name])
+        return self._trees[name]
+
+    @contextmanager
+    def _reading(self, name: str) -> Iterator[None]:
         if name in self._open:
             circle = " -> ".join([*self._open[self._open.index(name) :], name])
             raise ModelError(f"the definitions go in a circle: {circle}.")
-        if name not in self._trees:
-            self._open.append(name)
-            try:
-                with naming(f"parameters.{name}"):
-                    self._trees[name] = self.read(name, self.definitions[name])
-            finally:
-                self._open.pop()
-        return self._trees[name]
+        self._open.append(name)
+        try:
+            with naming(f"parameters.{name}"):
+                yield
+        finally:
+            self._open.pop()
+
+    def holds_unknowns(self, name: str) -> bool:
+        """Whether this is a named formula in the unknowns, which has a meaning only inside an equation."""
+        text = self.definitions.get(name)
+        if self.unknowns and isinstance(text, str) and name not in self._holds_unknowns:
+            with self._reading(name):
+                names = sorted(names_in(text))
+                self._holds_unknowns[name] = any(x in self.unknowns or self.holds_unknowns(x) for x in names)
+        return self._holds_unknowns.get(name, False)
 
     def formula(self, text: str, unknowns: Mapping[str, Expr] | None = None) -> Expr:
         """Parse a formula over the parameters and the given unknowns."""
         local = unknowns or {}
+        written_out: dict[str, Expr] = {}
+        defined = self.definitions.keys() | local.keys()
 
         def look_up(name: str) -> Expr:
             if name in local:
                 return local[name]
             if name in self:
                 self.used.add(name)
-                return self[name]
+                if not local or not self.holds_unknowns(name):
+                    return self[name]
+                if name not in written_out:
+                    with self._reading(name):
+                        written_out[name] = parse(str(self.definitions[name]), look_up, self.max_age, defined)
+                return written_out[name]
+            if name in self.unknowns:
+                raise ModelError(
+                    f"{name} is an unknown, and cannot stand in a list by group, an age or a start."
+                )
             if name == TIME and self.period is not None:
                 return age(TIME)
             if name == "pi" or (name == "max_age" and math.isfinite(self.max_age)):
                 return number(math.pi if name == "pi" else self.max_age)
             mend = nearest(name, [*local, *self.definitions]) or " Add it under [parameters]."
+            if name.lower() in ("delta", "dirac"):
+                mend = " Add it under [parameters]. For a pulse at one age, use a table [[jumps]]."
             if name in (TIME, "time"):
                 mend = " Rates may vary with the time t only in a model with a `period`."
             raise ModelError(f"'{name}' is not defined.{mend}")
 
-        return parse(text, look_up, self.max_age)
+        return parse(text, look_up, self.max_age, defined)
 
     def numeric(self) -> dict[str, float]:
         """The parameters that are plain numbers, or formulas without any name."""

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from discretization.mesh import Mesh
+from spectra.errors import ModelError
 from spectra.formulas.evaluation import Evaluator
 from spectra.models.conventions import HalfPlane, Region
 from spectra.models.equations import Equations
@@ -46,6 +47,13 @@ class Grid:
         self.is_infected = np.array(
             [name in self.equations.infected for name in self.equations.densities], bool
         )
+        self.jumps = self.equations.jumps
+        self.jump_elements = np.array([self._element_before(jump.age) for jump in self.jumps], int)
+        self.at_jumps = [Evaluator(self.coupling.owned, a=np.nextafter(jump.age, 0)) for jump in self.jumps]
+        terms = enumerate(self.equations.terms)
+        # For each field that is a point value, the element at whose end it is read.
+        self.points = {field: self._element_before(term.at) for field, term in terms if term.at}
+        self.is_point = np.isin(np.arange(len(self.equations.fields)), list(self.points))
 
     @classmethod
     def first(cls, equations: Equations, coupling: Coupling) -> Self:
@@ -72,6 +80,19 @@ class Grid:
     def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
         return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
 
+    def _element_before(self, age: float) -> int:
+        return int(np.abs(self.mesh.edges[1:] - age).argmin())
+
+    def read_at_points(self, integrands: np.ndarray) -> np.ndarray:
+        """Weigh (..., elements, order, fields), so that the quadrature of a point value gives that value."""
+        if not self.points:
+            return integrands
+        weighed = np.where(self.is_point, 0.0, integrands)
+        for field, element in self.points.items():
+            delta = self.mesh.element.right / self.mesh.weights[element]
+            weighed[..., element, :, field] = delta * integrands[..., element, :, field]
+        return weighed
+
     def on(self, mesh: Mesh) -> Self:
         return self if mesh is self.mesh else type(self)(self.problem, mesh)
 
@@ -90,6 +111,10 @@ class Grid:
     def for_model(self, statement: Statement, *, same_border: bool = True) -> Self:
         assert isinstance(statement.equations, Equations)
         problem = self.problem_type(statement.equations, self.coupling, self.problem if same_border else None)
+        if len(problem.equations.helpers) != len(self.equations.helpers):
+            raise ModelError(
+                "a lag cannot be varied from 0, or across a multiple of max_age. Keep it between two of those."
+            )
         if problem.unbounded and self.problem.unbounded:
             problem.first_end = self.problem.first_end
         return type(self)(problem, problem.moved_mesh(self.mesh, self.problem))

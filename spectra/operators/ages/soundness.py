@@ -22,11 +22,13 @@ def require_disease_free(state: AgeState) -> None:
         _require_finite(state)
         _require_no_infection(state)
         _require_one_slope(state)
+        _require_no_infection_in_jumps(state)
 
 
 def require_positive(state: AgeState) -> None:
     """The state must be resolved, or the mesh's undershoots would pass for wrong signs."""
     with state.grid.coupling.ranks.together():
+        _require_signs_in_jumps(state)
         _require_signs(state)
         _require_decay(state)
 
@@ -155,6 +157,42 @@ def _require_signs(state: AgeState) -> None:
         )
         if sampled and (core < -_ROUNDING * np.abs(core).max()).any():
             raise ModelError(f"{_key(state, count + index, True)}: the kernel is negative somewhere.")
+
+
+def _jump_key(state: AgeState, row: int, bad: np.ndarray) -> str:
+    return f"the jump of {_name(state, row)} at age {state.grid.jumps[bad.any(axis=0).argmax()].age:g}"
+
+
+def _require_no_infection_in_jumps(state: AgeState) -> None:
+    for (i, _), values in state.jump_slopes(members(state.grid.equations, "all")).items():
+        if not np.isfinite(values).all():
+            raise ModelError(
+                f"{_jump_key(state, i, ~np.isfinite(values))}: its slope is not a finite number at the "
+                "disease-free state. Look for 0 / 0, or a power of the infected below 1."
+            )
+    for row in np.flatnonzero(state.grid.is_infected).tolist() if state.grid.jumps else ():
+        if (values := state.after_jumps[..., row]).any():
+            raise ModelError(
+                f"{_jump_key(state, row, values != 0)}: it is not zero when nobody is infected, so there is "
+                "no disease-free state. Multiply it by a force of infection."
+            )
+
+
+def _require_signs_in_jumps(state: AgeState) -> None:
+    if not state.grid.jumps:
+        return
+    equations, after = state.grid.equations, state.after_jumps
+    negative = after < -_UNDERSHOOT * np.abs(state.densities).max(axis=(1, 2))[:, None]
+    for row in np.flatnonzero(negative.any(axis=(0, 1))).tolist():
+        raise ModelError(f"{_jump_key(state, row, negative[..., row])}: it leaves a negative density.")
+    for route in equations.jacobians_by_route:
+        only = dict.fromkeys(equations.jacobians_by_route, 0.0) | {route: 1.0}
+        for (i, j), values in state.jump_slopes(members(equations, "infected"), only).items():
+            if (negative := values < -_UNDERSHOOT * np.abs(values).max(axis=0)).any():
+                raise ModelError(
+                    f"{_jump_key(state, i, negative)}: it falls as {_name(state, j)} rises, so it can leave "
+                    "a negative density. Check the signs, and that no share exceeds 1."
+                )
 
 
 def _require_decay(state: AgeState) -> None:

@@ -44,12 +44,46 @@ class AgeState(State):
     def integrands(self) -> np.ndarray:
         """(groups, elements, order, fields), with zeros for the scalars."""
         equations, gains = self.grid.equations, self.grid.steady_gains
-        values = self.nodal(equations.at_each_age[len(equations.densities) :])
+        values = self.grid.read_at_points(self.nodal(equations.at_each_age[len(equations.densities) :]))
         return values if gains is None else values * gains[..., None]
+
+    @cached_property
+    def at_jumps(self) -> list[dict[str, np.ndarray]]:
+        """The densities and fields just before each jump."""
+        right = self.grid.mesh.element.right
+        return [{name: x[:, e] @ right for name, x in self.at_nodes.items()} for e in self.grid.jump_elements]
+
+    @property
+    def before_jumps(self) -> np.ndarray:
+        """(groups, jumps, densities)."""
+        return self.grid.mesh.element.right @ self.densities[:, self.grid.jump_elements]
+
+    @property
+    def after_jumps(self) -> np.ndarray:
+        places = zip(self.grid.jumps, self.grid.at_jumps, self.at_jumps, strict=True)
+        after = [
+            stacked([at(x, values) for x in self.grid.equations.after(jump)]) for jump, at, values in places
+        ]
+        return stacked(after).swapaxes(1, 2)
+
+    def jump_slopes(self, kept: Sequence[int], weights: Weights | None = None) -> Entries:
+        """The values of `Equations.jump_jacobians` that are kept, each (groups, jumps)."""
+        grid, entries = self.grid, Entries()
+        places = zip(
+            grid.equations.jump_jacobians, grid.at_jumps, self.at_jumps, np.eye(len(grid.jumps)), strict=True
+        )
+        for by_route, at, values, only_here in places:
+            for route, jacobian in by_route.items():
+                weight = (weights or {}).get(route, 1.0)
+                for (i, j), slope in jacobian.items():
+                    if weight and i in kept and j in kept:
+                        here = np.where(only_here, weight * at(slope, values)[:, None], 0)
+                        entries[i, j] = entries.get((i, j), 0) + here
+        return entries
 
     def people(self, names: Collection[str]) -> np.ndarray:
         """The total of these densities and scalars, in each of this rank's groups."""
-        grid, chosen = self.grid, [name in names for name in self.grid.equations.densities]
+        grid, chosen = self.grid, [name in names for name in self.grid.equations.classes]
         aged = grid.mesh.integrate(self.densities[..., np.flatnonzero(chosen)].sum(axis=-1) * grid.weight)
         return grid.coupling.spread(aged + self.border[:, grid.unknowns_of(names)].sum(axis=1))
 

@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from discretization.transport import march
+from discretization.transport import Jumps, march
 from spectra.operators.ages.grid import Grid
-from spectra.operators.ages.state import AgeState
+from spectra.operators.ages.state import AgeState, dense
 from spectra.operators.protocol import Structure
 
 _MOST_STEPS = 50
@@ -66,7 +66,13 @@ def _newton_step(state: AgeState, classes: np.ndarray) -> AgeState:
         source = source - (rates @ state.densities[..., classes, None])[..., 0]
     births = state.ageless([equations.without_age[k] for k in classes])
     weights = np.where(grid.is_infected[classes], _PIVOT_WEIGHT, 1.0)
-    solved = march(grid.mesh, rates * (weights[:, None] / weights), 0.0, source * weights, births * weights)
+    scaling, jumps = weights[:, None] / weights, None
+    if grid.jumps:
+        kept = classes.tolist()
+        slopes = dense(state.jump_slopes(kept), kept, kept, (len(grid.jumps),))
+        added = state.after_jumps[..., classes, None] - slopes @ state.before_jumps[..., classes, None]
+        jumps = Jumps(grid.jump_elements, slopes * scaling, added * weights[:, None])
+    solved = march(grid.mesh, rates * scaling, 0.0, source * weights, births * weights, jumps)
     densities = np.zeros((*solved.shape[:-1], len(grid.is_infected)))
     densities[..., classes] = solved / weights
     return replace(state, densities=densities)

@@ -14,7 +14,7 @@ import numpy as np
 
 from spectra.formulas.calculus import marked, routes_in
 from spectra.formulas.expression import ZERO, add
-from spectra.operators.ages import limits, soundness
+from spectra.operators.ages import limits, lives, soundness
 from spectra.operators.ages.balance import AgeBalance
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.linearisation import AgeLinearisation
@@ -90,7 +90,9 @@ class Ages(Grid):
         ]
         rates = np.einsum("gekk->gek", state.rates(range(len(densities)))[:, :, 0])
         return Shapes(
-            [densities, integrands, infected, *fields], [integrands, infected], np.abs(rates).max(axis=0)
+            [densities, integrands[~self.is_point], infected, *fields],
+            [integrands, infected],
+            np.abs(rates).max(axis=0),
         )
 
     def require_disease_free(self, state: AgeState) -> None:
@@ -113,7 +115,7 @@ class Ages(Grid):
         """
         choices = [self.equations.used_by_new_infections(births=births) for births in (False, True)]
         found = [x for x in dict.fromkeys(choice & self.equations.vanishing for choice in choices) if x]
-        aged = [*self.equations.changes.values(), *self.equations.births.values()]
+        aged = [*self.equations.changes.values(), *self.equations.births.values(), *self.equations.in_jumps]
         only_scalars = not any(map(routes_in, aged))
         return [*found, *[frozenset(self.equations.scalars)] * only_scalars]
 
@@ -137,7 +139,7 @@ class Ages(Grid):
 
     def heavily_infected(self, free: AgeState) -> AgeState:
         equations = self.equations
-        everyone = free.densities.sum(axis=-1, keepdims=True)
+        everyone = free.densities[..., : len(equations.classes)].sum(axis=-1, keepdims=True)
         if not self.coupling.ranks.largest(everyone):
             everyone = everyone + self.size_of_population(free) / self.coupling.total / self.lifetime
         border, count = np.array(self.coupling.spread(free.border)), len(equations.densities)
@@ -161,7 +163,7 @@ class Ages(Grid):
 
     def profiles(self, state: AgeState) -> dict[str, np.ndarray]:
         integrals = {name: self.at_nodes(x, state.at_nodes) for name, x in self.equations.integrals.items()}
-        return {name: state.at_nodes[name] for name in self.equations.densities} | integrals
+        return {name: state.at_nodes[name] for name in self.equations.classes} | integrals
 
     def scalars(self, state: AgeState) -> dict[str, np.ndarray]:
         return {name: state.at_birth[name] for name in self.equations.scalars}
@@ -172,16 +174,16 @@ class Ages(Grid):
         return self.at_nodes(new, state.at_nodes) * self.weight
 
     def mean_age(self, density: np.ndarray) -> float | None:
+        if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump
+            return None
         return self.coupling.weighted_mean(self.mesh.nodes, density * self.mesh.weights)
 
     def life_expectancy(self, free: AgeState) -> float | None:
-        """People over births."""
-        if not self.equations.densities:
-            return None
-        births = free.ageless(self.equations.births.values()).sum(axis=-1)
-        born = self.coupling.mean(births * self.at_birth(self.equations.weight))
-        alive = self.coupling.mean(free.people(self.equations.densities))
-        return float(alive / born) if 0 < born < np.inf else None
+        return lives.life_expectancy(free)
+
+    def population_growth(self, state: AgeState) -> float | None:
+        growth = self.equations.population_growth
+        return None if growth is None else float(self.coupling.mean(state.ageless([growth])[:, 0]))
 
     def simulate(self, start: Start, times: np.ndarray, tolerance: float) -> Run:
         return simulate(self, self.dynamics_type, start, times, tolerance)

@@ -165,6 +165,9 @@ class Steps:
     def mean_age(self, density: np.ndarray) -> float | None:
         return self.coupling.weighted_mean(self.mesh.edges[:-1, None], density)
 
+    def population_growth(self, state: State) -> float | None:
+        return None
+
     def life_expectancy(self, free: State) -> float | None:
         return None
 

@@ -12,9 +12,13 @@ the waves. With |u| <= U |z| from `majorant`, it is at most
     rest |z| = integral of |dw| U |z|,
 
 where the jump of w to 0 at the oldest age counts too. That falls at least as 1 / height, and is 0 if nothing
-depends on age.
+depends on age. Where u jumps to J u + K z, dw is w J less the w before, and w K z joins the smooth part.
+
+A density at a fixed age, O u(x), is no integral. It has no smooth part, and its rest is |O| U(x). What that
+has from births does not fall with the height, so a loop that nothing damps leaves the roots unbounded.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -45,7 +49,7 @@ class AgeEnvelope:
         weights, basis = transfer.mesh.weights.reshape(self._shape), border.dense_basis[:: self._shape[1]]
         self._widths, self._basis = weights.sum(axis=1), basis[:, None]
         self._rates = self._by_cell(slopes.rates)[:, :, 0]  # (n, m, m)
-        self._outlet = self._by_cell(slopes.outlet)[:, :, 0]  # (n, fields, m)
+        self._outlet = self._by_cell(slopes.outlet)[:, :, 0] * ~transfer.grid.is_point[:, None]  # (n, fields, m)
         self._kernel = border.through_cores(basis.T[None])  # (k, n)
         inlet, direct = (
             np.einsum("gnpkf,np->gnkf", self._by_cell(x), weights) for x in (slopes.inlet, slopes.direct)
@@ -53,6 +57,11 @@ class AgeEnvelope:
         self._direct = direct[..., field] * self._basis if direct.any() else None  # (n, fields, k)
         first_cell = np.arange(len(basis))[:, None, None] == 0
         self._sources = inlet[..., field] * self._basis + first_cell * transfer.inflow[:, None]  # (n, m, k)
+        self._jumps = jumps = transfer.jumps and replace(transfer.jumps, after=self._last_cell(slopes.jump_elements))
+        if jumps:
+            kicks = np.zeros((len(jumps.sources), *self._sources.shape[1:]))
+            kicks[:, jumps.after + 1] = jumps.sources
+            self._sources = self._sources + kicks
         self._damping = self._damping_at_birth()
         local = [eigenvalues(self._rates).ravel(), -transfer.losses(line).ravel(), -self._damping]
         self.poles = np.unique(np.concatenate(local))
@@ -75,6 +84,7 @@ class AgeEnvelope:
             * gains[:, None, :, None, None]
         )
         groups = max(map(len, (adjoint[0], self._kernel, self._sources, transfer.slopes.direct)))
+        groups = max(groups, self._jumps.groups if self._jumps else 1)
         smooth = np.zeros((len(heights), groups, *(transfer.border.size,) * 2), complex)
         rest, bound = np.zeros(smooth.shape), self._majorant(heights) if with_rest else np.empty(0)
         for field, part in enumerate(transfer.border.parts):
@@ -85,7 +95,9 @@ class AgeEnvelope:
                 )
                 smooth[:, :, part] = kernel @ real + 1j * (kernel @ imaginary)
                 for k in range(own.shape[-1] if with_rest else 0):
-                    rest[:, :, part] += self._variation(kernel * own[:, :, None, :, k]) @ bound[..., k, :]
+                    rest[:, :, part] += self._variation(kernel, own, k) @ bound[..., k, :]
+            if with_rest and transfer.grid.is_point[field]:
+                rest[:, :, part] += self._at_point(field, bound)
             if self._direct is not None:
                 smooth[:, :, part] += kernel * gains[:, None, None] @ self._direct[:, :, field]
             if slack is not None and with_rest:
@@ -98,15 +110,32 @@ class AgeEnvelope:
         transfer, field = self.transfer, self.transfer.border.field_of_unknown
         nodes, inlet = transfer.mesh.nodes.reshape(self._shape), self._by_cell(transfer.slopes.inlet)
         return Majorant(
-            self._widths, nodes, self._rates, self.line, inlet, field, self._basis, transfer.inflow
+            self._widths, nodes, self._rates, self.line, inlet, field, self._basis, transfer.inflow, self._jumps
         )
 
-    def _variation(self, w: np.ndarray) -> np.ndarray:
-        """|dw| after each cell, along the last axis. On an infinite range w goes on as it is."""
+    def _variation(self, kernel: np.ndarray, adjoint: np.ndarray, k: int) -> np.ndarray:
+        """|dw| of density k after each cell, along the last axis. On an infinite range w goes on as it is."""
+        if jumps := self._jumps:
+            adjoint = np.broadcast_to(adjoint, (len(adjoint), max(adjoint.shape[1], len(jumps.matrices)), *adjoint.shape[2:]))
+        w = kernel * adjoint[:, :, None, :, k]
         variation = np.empty(w.shape)
         np.abs(w[..., 1:] - w[..., :-1], out=variation[..., :-1])
+        if jumps:
+            passed = (adjoint[:, :, jumps.after + 1] * jumps.matrices[..., k]).sum(axis=-1)
+            variation[..., jumps.after] = np.abs(kernel[..., jumps.after + 1] * passed[:, :, None] - w[..., jumps.after])
         variation[..., -1] = 0 if self.transfer.grid.problem.unbounded else np.abs(w[..., -1])
         return variation + self._damping * self._widths * np.abs(w) if self._damping.any() else variation
+
+    def _at_point(self, field: int, bound: np.ndarray) -> np.ndarray | float:
+        """|O| U there: (heights, groups, 1, k)."""
+        mesh, element = self.transfer.mesh, self.transfer.grid.points[field]
+        if element >= len(mesh):  # a truncated mesh ends where no field that acts is read any more
+            return 0.0
+        outlet = mesh.weights[element] @ self.transfer.slopes.outlet[:, element, :, field]
+        return np.abs(outlet)[:, None] @ bound[:, :, self._last_cell(np.array(element))]
+
+    def _last_cell(self, elements: np.ndarray) -> np.ndarray:
+        return (elements + 1) * (self._shape[0] // len(self.transfer.mesh)) - 1
 
     def _sizes(self, field: int, bound: np.ndarray) -> np.ndarray:
         """A bound on the integral of a field's integrand over each cell: (heights, groups, n, k)."""

@@ -14,25 +14,30 @@ def generation(
     coupling, mesh, weight = grid.coupling, grid.mesh, grid.weight
     force = coupling.mix(right, grid.mixed)
     pooled = whole.pooled(force)
-    densities, aged, born, lumped = _new_infections(whole, marked, pooled)
+    densities, aged, born, jumped, lumped = _new_infections(whole, marked, pooled)
 
-    def count(aged: np.ndarray, born: np.ndarray, lumped: np.ndarray) -> np.ndarray:
-        at_birth = born.sum(axis=-1) * weight[:, 0, 0]
+    def count(aged: np.ndarray, born: np.ndarray, jumped: np.ndarray, lumped: np.ndarray) -> np.ndarray:
+        at_birth = born.sum(axis=-1) * weight[:, 0, 0] + jumped.sum(axis=(1, 2))
         return mesh.integrate(aged.sum(axis=-1) * weight) + at_birth + lumped.sum(axis=-1)
 
-    by_group = count(aged, born, lumped)
+    by_group = count(aged, born, jumped, lumped)
     if len(pooled) < len(force):
         by_group = force @ count(*_new_infections(whole, marked, np.eye(force.shape[1]))[1:])
     everyone = coupling.mean(by_group)
-    infected = mesh.integrate(densities.sum(axis=-1) * weight) + pooled[:, whole.is_scalar].sum(axis=1)
+    people = densities[..., np.less(whole.slopes.densities, len(grid.equations.classes))]
+    infected = mesh.integrate(people.sum(axis=-1) * weight) + pooled[:, whole.is_scalar].sum(axis=1)
 
     at_birth = np.einsum("p,gpk->gk", mesh.element.left, adjoint[:, 0])
     of_scalars = whole.pooled(left / whole.characteristic(0.0).divisor)[:, whole.is_scalar]
     effect = (adjoint * aged).sum(axis=-1)
+    at_jumps = (mesh.element.left @ adjoint[:, grid.jump_elements + 1] * jumped).sum(axis=(1, 2))
     total = coupling.mean(
-        mesh.integrate(effect) + (at_birth * born).sum(axis=-1) + (of_scalars * lumped).sum(axis=-1)
+        mesh.integrate(effect)
+        + at_jumps
+        + (at_birth * born).sum(axis=-1)
+        + (of_scalars * lumped).sum(axis=-1)
     )
-    arrivals = coupling.mean(mesh.integrate(np.moveaxis(aged, -1, 1)) + born)
+    arrivals = coupling.mean(mesh.integrate(np.moveaxis(aged, -1, 1)) + born + jumped.sum(axis=1))
     first = adjoint[..., int(np.argmax(arrivals))] if len(arrivals) else effect
     value = np.where(weight > 0, first / weight, 0)
     return Generation(
@@ -40,13 +45,32 @@ def generation(
         value * everyone / total,
         effect / total,
         by_group / (everyone * coupling.total),
-        float(coupling.mean(infected) / everyone),
+        float(coupling.mean(infected) / everyone) if _infections_end(whole) else None,
+    )
+
+
+def _infections_end(whole: Transfer) -> bool:
+    """Not so where the infected only stop being infectious, or where their share falls by dilution too."""
+    grid, slopes = whole.grid, whole.slopes
+    stated = np.flatnonzero(np.less(slopes.densities, len(grid.equations.classes)))
+    leave = slopes.rates[..., stated].any() or (slopes.jump[..., stated].sum(axis=-2) < 1).any()
+    leave = leave or slopes.losses[:, slopes.fields].any() or grid.equations.weight.ages
+    handed_on = any(
+        term.at and term.integrand.unknowns & set(grid.equations.classes) & grid.equations.infected
+        for term in grid.equations.terms
+    )
+    return grid.equations.population_growth is None and bool(
+        grid.coupling.ranks.max(float(bool(leave))) or handed_on
     )
 
 
 def _new_infections(whole: Transfer, marked: Transfer, force: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The densities of a mode, and its new infections by age, at birth, and of scalars."""
+    """The densities of a mode, and its new infections by age, at birth, at jumps, and of scalars."""
     densities, slopes = whole.response(force, 0.0), marked.slopes
     aged = slopes.rates @ densities[..., None] + slopes.inlet @ marked.border.fields(force)[..., None]
     born, lumped = marked.inflow @ force[..., None], marked.lumped @ force[..., None]
-    return densities, aged[..., 0], born[..., 0], lumped[..., 0]
+    jumped = np.zeros((1, 0, densities.shape[-1], 1))
+    if jumps := marked.jumps:
+        before = whole.mesh.element.right @ densities[:, jumps.after]
+        jumped = jumps.matrices @ before[..., None] + jumps.sources @ force[:, None, :, None]
+    return densities, aged[..., 0], born[..., 0], jumped[..., 0], lumped[..., 0]

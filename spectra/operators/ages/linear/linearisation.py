@@ -42,7 +42,8 @@ class AgeLinearisation(Transfer):
         integrands = np.moveaxis(self.integrands(densities, force, shift), -1, 0)[self.slopes.is_read]
         fields = self.border.fields(force)
         nodal = [fields[..., f] for f, mesh in enumerate(self.border.meshes) if mesh is self.mesh]
-        profiles = [np.moveaxis(densities, -1, 0), integrands, *nodal]
+        integrated = integrands[~self.grid.is_point[self.slopes.is_read]]
+        profiles = [np.moveaxis(densities, -1, 0), integrated, *nodal]
         if shift.imag and self.aged_elements < len(self.mesh):
             profiles = [x * (np.arange(len(self.mesh)) < self.aged_elements)[:, None] for x in profiles]
         rates = np.abs(np.einsum("gekk->gek", self.slopes.rates[:, :, 0]) - shift.real).max(axis=0)
@@ -90,8 +91,9 @@ class AgeLinearisation(Transfer):
             state = adopted(self.grid.on(self.mesh.divided(np.minimum(parts, room))), self.state)
             fine = self.at(state.grid, state, self.slopes.block)
         values = fine.response(fine._force(fine.border.adopt(self.border, border)), shift)
-        names = self.grid.equations.densities
-        return fine.mesh, {names[i]: values[..., k] for k, i in enumerate(self.slopes.densities)}
+        names = self.grid.equations.classes
+        shown = {names[i]: values[..., k] for k, i in enumerate(self.slopes.densities) if i < len(names)}
+        return fine.mesh, shown
 
     def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
         marked = Transfer.at(self.grid, self.state, "infected", new)

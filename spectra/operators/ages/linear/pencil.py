@@ -7,12 +7,13 @@ followed by its border. Moments and integrals have no time derivative, so the ma
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from discretization.transport import sparse_transport
+from discretization.transport import sparse_edges, sparse_transport
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.backend import LinearMap
 from spectra.operators.coupling import block_diagonal
@@ -59,6 +60,12 @@ class AgePencil:
         ]
         return within, [rows.inlet, rows.collect @ rows.direct], [rows.mass]
 
+    @cached_property
+    def edges(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        """From the densities to their values before each jump, and from an inflow there to their rows."""
+        slopes = self.transfer.slopes
+        return sparse_edges(self.mesh, slopes.jump_elements, self.coupling.count, len(slopes.densities))
+
     def _slopes(self) -> LocalRows:
         mesh, border, slopes = self.transfer.mesh, self.transfer.border, self.transfer.slopes
         groups, weights = self.coupling.count, mesh.weights[..., None, None]
@@ -70,9 +77,15 @@ class AgePencil:
             collect.data * np.tile(np.repeat(mesh.weights, len(border.meshes)), groups)[collect.indices]
         )
         births = self.inflow @ self._blocks(self.transfer.inflow)
+        own = self.transport + self._blocks(slopes.rates * weights)
+        inlet = self._blocks(slopes.inlet * weights) @ to_nodes + births
+        if jumps := self.transfer.jumps:  # the transport passes on what leaves an element as it is
+            leaving, entering = self.edges
+            own += entering @ self._blocks(jumps.matrices - np.eye(len(slopes.densities))) @ leaving
+            inlet += entering @ self._blocks(jumps.sources.reshape(len(jumps.sources), -1, border.size))
         return LocalRows(
-            own=self.transport + self._blocks(slopes.rates * weights),
-            inlet=self._blocks(slopes.inlet * weights) @ to_nodes + births,
+            own=own,
+            inlet=inlet,
             outlet=self._blocks(slopes.outlet),
             direct=self._blocks(slopes.direct) @ to_nodes,
             collect=collect,

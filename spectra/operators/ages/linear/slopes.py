@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +24,8 @@ class Slopes:
     direct  (g, elements, order, f, f)   integrands by fields
     birth   (g, m, f)                    births by fields
     lumped  (g, f, f)                    changes of scalars by fields
+    jump    (g, jumps, m, m)             densities after a jump by those before it
+    kick    (g, jumps, m, f)             the same by fields
     losses  (g, f)                       the rate at which transitions remove each scalar
     """
 
@@ -36,20 +39,28 @@ class Slopes:
     birth: np.ndarray
     lumped: np.ndarray
     losses: np.ndarray
+    jump: np.ndarray
+    kick: np.ndarray
+    jump_elements: np.ndarray  # those that end in a jump
 
     @property
     def are_shared(self) -> bool:
-        return all(len(x) == 1 for x in (self.rates, self.inlet, self.outlet, self.direct, self.birth))
+        return all(
+            len(x) == 1
+            for x in (self.rates, self.inlet, self.outlet, self.direct, self.birth, self.jump, self.kick)
+        )
 
     @cached_property
     def is_read(self) -> np.ndarray:
         """The fields that act on anything. The others do not matter to a root, however they grow with age."""
-        readers = (self.inlet, self.direct, self.birth, self.lumped)
+        readers = (self.inlet, self.direct, self.birth, self.lumped, self.kick)
         return np.any([x.any(axis=tuple(range(x.ndim - 1))) for x in readers], axis=0)
 
     def truncated(self, elements: int) -> Slopes:
         nodal = {name: getattr(self, name)[:, :elements] for name in ("rates", "inlet", "outlet", "direct")}
-        return replace(self, **nodal)
+        inside = self.jump_elements < elements - 1
+        jumps = {"jump": self.jump[:, inside], "kick": self.kick[:, inside]}
+        return replace(self, **nodal, **jumps, jump_elements=self.jump_elements[inside])
 
 
 def slopes_at(state: AgeState, block: Block, weights: Weights | None) -> Slopes:
@@ -59,17 +70,25 @@ def slopes_at(state: AgeState, block: Block, weights: Weights | None) -> Slopes:
     u, z = [i for i in kept if i < count], range(count, count + len(equations.fields))
     transitions = equations.jacobians_by_route[None][1].items()
     losses = {(0, j): -state.grid.at_birth(x, state.at_birth) for (i, j), x in transitions if i == j}
+    grid, at_jumps = state.grid, state.jump_slopes(kept, weights)
+
+    def of_integrands(columns: Sequence[int]) -> np.ndarray:
+        return np.moveaxis(grid.read_at_points(np.moveaxis(dense(aged, z, columns, nodes), -1, 0)), 0, -1)
+
     return Slopes(
         block,
         densities=u,
         fields=np.array([i in kept for i in z]),
         rates=dense(aged, u, u, nodes),
         inlet=dense(aged, u, z, nodes),
-        outlet=dense(aged, z, u, nodes),
-        direct=dense(aged, z, z, nodes),
+        outlet=of_integrands(u),
+        direct=of_integrands(z),
         birth=dense(ageless, u, z, ()),
         lumped=dense(ageless, z, z, ()),
         losses=dense(losses, [0], z, ())[:, 0],
+        jump=dense(at_jumps, u, u, (len(grid.jumps),)),
+        kick=dense(at_jumps, u, z, (len(grid.jumps),)),
+        jump_elements=grid.jump_elements,
     )
 
 
@@ -78,7 +97,7 @@ def members(equations: Equations, block: Block) -> list[int]:
     if block in ("infected", "uninfected"):
         return [i for i, name in enumerate(names) if (name in equations.vanishing) == (block == "infected")]
     kept = set(range(0 if block == "all" else len(equations.densities), len(names)))
-    while needed := {j for i, j in equations.jacobians[0] if i in kept} - kept:
+    while needed := {j for (i, j), _ in equations.along_ages if i in kept} - kept:
         kept |= needed
     return sorted(kept)
 
@@ -86,19 +105,21 @@ def members(equations: Equations, block: Block) -> list[int]:
 def conserved_classes(slopes: Slopes) -> list[int]:
     """Classes whose total no field can disturb, because people only move between them and die alike."""
     count = len(slopes.densities)
-    _, labels = connected_components(slopes.rates.any(axis=(0, 1, 2))) if count > 1 else (0, np.arange(count))
+    linked = slopes.rates.any(axis=(0, 1, 2)) | slopes.jump.any(axis=(0, 1))
+    _, labels = connected_components(linked) if count > 1 else (0, np.arange(count))
 
     def cancels(total: np.ndarray, terms: np.ndarray) -> bool:
         return bool((np.abs(total) <= 1e-14 * np.abs(terms).sum(axis=-2)).all())
 
+    def is_alike(moves: np.ndarray) -> bool:
+        sums = moves.sum(axis=-2)
+        return cancels(sums - sums[..., :1], np.abs(moves) + np.abs(moves[..., :1]))
+
     for label in np.flatnonzero(np.bincount(labels) > 1):
         chosen = np.flatnonzero(labels == label)
-        rates = slopes.rates[..., chosen, :][..., chosen]
-        fed = [x[..., chosen, :] for x in (slopes.inlet, slopes.birth)]
-        sums = rates.sum(axis=-2)
-        if cancels(sums - sums[..., :1], np.abs(rates) + np.abs(rates[..., :1])) and all(
-            cancels(x.sum(axis=-2), x) for x in fed
-        ):
+        moves = [x[..., chosen, :][..., chosen] for x in (slopes.rates, slopes.jump)]
+        fed = [x[..., chosen, :] for x in (slopes.inlet, slopes.birth, slopes.kick)]
+        if all(map(is_alike, moves)) and all(cancels(x.sum(axis=-2), x) for x in fed):
             return chosen.tolist()
     return []
 
@@ -118,4 +139,6 @@ def without_total(slopes: Slopes, classes: list[int]) -> Slopes:
         inlet=slopes.inlet[..., rest, :],
         outlet=slopes.outlet @ expand,
         birth=slopes.birth[:, rest],
+        jump=slopes.jump[..., rest, :] @ expand,
+        kick=slopes.kick[..., rest, :],
     )

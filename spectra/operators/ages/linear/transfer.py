@@ -7,7 +7,8 @@ A mode exp(lambda t) with the force z has the densities u, and gives back the bo
     V_lambda z = scale * integral of kernel * (outlet u + direct z)     for a term,
     V_lambda z = (lumped + loss) z / (lambda + loss)                    for a scalar.
 
-`Slopes` has the shapes. Each element is solved for any inflow and force, and the elements are then linked.
+At a jump u becomes jump u + kick z. `Slopes` has the shapes.
+Each element is solved for any inflow and force, and the elements are then linked.
 """
 
 from __future__ import annotations
@@ -20,10 +21,11 @@ from typing import Self
 import numpy as np
 from scipy.optimize import brentq
 
+from discretization.element import element
 from discretization.mesh import Mesh
 from discretization.rates import abscissa
 from discretization.transfer import along_line, element_maps
-from discretization.transport import march, march_back
+from discretization.transport import Jumps, march, march_back
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.slopes import Slopes, conserved_classes, slopes_at, without_total
 from spectra.operators.ages.state import AgeState
@@ -117,13 +119,13 @@ class Transfer:
 
     def maps_through(self, shift: complex, ports: Ports) -> np.ndarray:
         maps = element_maps(self.mesh.widths, self.slopes.rates, shift, ports.inlet, ports.outlet)
-        return np.ascontiguousarray(ports.with_direct(maps).transpose(2, 3, 1, 0))
+        return np.ascontiguousarray(ports.completed(maps).transpose(2, 3, 1, 0))
 
     def _maps_of(self, elements: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         ports, m = self._ports.of(elements), len(self.slopes.densities)
         shifted = self.slopes.rates[:, elements] - shifts.reshape(-1, 1, 1, 1, 1, 1) * np.eye(m)
         maps = element_maps(self.mesh.widths[elements], shifted, 0.0, ports.inlet, ports.outlet)
-        return ports.with_direct(maps).transpose(0, 3, 4, 2, 1)
+        return ports.completed(maps).transpose(0, 3, 4, 2, 1)
 
     @cached_property
     def _ports(self) -> Ports:
@@ -137,6 +139,20 @@ class Transfer:
     def inflow(self) -> np.ndarray:
         """The births by the unknowns of the border: (groups, densities, unknowns)."""
         return self.slopes.birth @ self.border.at_birth
+
+    @cached_property
+    def jumps(self) -> Jumps | None:
+        """Their sources are by the unknowns of the border."""
+        slopes, border = self.slopes, self.border
+        if not len(slopes.jump_elements):
+            return None
+        basis = (
+            self.mesh.element.right
+            @ border.dense_basis.reshape(*self.mesh.nodes.shape, -1)[slopes.jump_elements]
+        )
+        return Jumps(
+            slopes.jump_elements, slopes.jump, slopes.kick[..., border.field_of_unknown] * basis[:, None]
+        )
 
     # The rows of the scalars.
 
@@ -176,7 +192,10 @@ class Transfer:
     def response(self, force: np.ndarray, shift: complex) -> np.ndarray:
         """The densities u of the mode with this force: (groups, elements, order, densities)."""
         source = (self.slopes.inlet @ self.border.fields(force)[..., None])[..., 0]
-        return march(self.mesh, self.slopes.rates, shift, source, (self.inflow @ force[..., None])[..., 0])
+        jumps = self.jumps and replace(self.jumps, sources=self.jumps.sources @ force[:, None, :, None])
+        return march(
+            self.mesh, self.slopes.rates, shift, source, (self.inflow @ force[..., None])[..., 0], jumps
+        )
 
     def integrands(self, densities: np.ndarray, force: np.ndarray, shift: complex) -> np.ndarray:
         """outlet u + direct z: (groups, elements, order, fields)."""
@@ -193,7 +212,7 @@ class Transfer:
         integrands, gains = self.border.fields(self.pooled(moments[..., 0])), self.gains(shift)
         integrands = integrands if gains is None else integrands * gains[..., None]
         source = (integrands[..., None, :] @ self.slopes.outlet)[..., 0, :]
-        return march_back(self.mesh, self.slopes.rates, shift, source), integrands
+        return march_back(self.mesh, self.slopes.rates, shift, source, self.jumps), integrands
 
     def pooled(self, border: np.ndarray) -> np.ndarray:
         """Where many groups share their slopes, their mean mode stands for them all, at the cost of one."""
@@ -254,6 +273,7 @@ class Transfer:
         for values in (slopes.rates, slopes.outlet[..., read, :]):
             last = values[:, -1:, -1:]
             aged |= (np.abs(values - last) > 1e-13 * np.abs(last)).any(axis=(0, 2, 3, 4))
+        aged[slopes.jump_elements] = True
         return int(self.grid.coupling.ranks.max(np.flatnonzero(aged).max(initial=-1) + 1))
 
 
@@ -264,11 +284,13 @@ class Ports:
     inlet   (g, elements, order, m, q)
     outlet  (g, elements, q, order, m), with the quadrature weights
     direct  (g, elements, q, q), or None for zeros
+    exit    (g, elements, m, m + q), the jump at the end of each element, or None if there is none at all
     """
 
     inlet: np.ndarray
     outlet: np.ndarray
     direct: np.ndarray | None
+    exit: np.ndarray | None
 
     @classmethod
     def of_slopes(cls, slopes: Slopes, border: Border, weights: np.ndarray) -> Ports:
@@ -278,14 +300,30 @@ class Ports:
             by_slots = slopes.direct[..., field, :][..., field]
             direct = np.einsum("epq,gepqs,eps->geqs", weighted, by_slots, basis)
         outlet = (slopes.outlet[..., field, :] * weighted[..., None]).swapaxes(2, 3)
-        return cls(slopes.inlet[..., field] * basis[:, :, None], outlet, direct)
+        return cls(slopes.inlet[..., field] * basis[:, :, None], outlet, direct, _exits(slopes, border))
 
     def of(self, elements: np.ndarray) -> Ports:
-        direct = None if self.direct is None else self.direct[:, elements]
-        return Ports(self.inlet[:, elements], self.outlet[:, elements], direct)
+        direct, exit = (None if x is None else x[:, elements] for x in (self.direct, self.exit))
+        return Ports(self.inlet[:, elements], self.outlet[:, elements], direct, exit)
 
-    def with_direct(self, maps: np.ndarray) -> np.ndarray:
-        if self.direct is None:
-            return maps
+    def completed(self, maps: np.ndarray) -> np.ndarray:
+        """The maps of the transport, with the jumps and with what does not pass through the densities."""
         m = self.outlet.shape[-1]
-        return maps + np.pad(self.direct, ((0, 0), (0, 0), (m, 0), (m, 0)))
+        if self.exit is not None:
+            leaving = self.exit[..., :m] @ maps[..., :m, :]
+            leaving[..., m:] += self.exit[..., m:]
+            maps = np.array(np.broadcast_to(maps, leaving.shape[:-2] + maps.shape[-2:]))
+            maps[..., :m, :] = leaving
+        return maps if self.direct is None else maps + np.pad(self.direct, ((0, 0), (0, 0), (m, 0), (m, 0)))
+
+
+def _exits(slopes: Slopes, border: Border) -> np.ndarray | None:
+    if not len(slopes.jump_elements):
+        return None
+    (elements, order, q), m, at = border.basis.shape, len(slopes.densities), slopes.jump_elements
+    exits = np.tile(np.eye(m, m + q), (max(len(slopes.jump), len(slopes.kick)), elements, 1, 1))
+    exits[:, at, :, :m] = slopes.jump
+    exits[:, at, :, m:] = (
+        slopes.kick[..., border.field_of_slot] * (element(order).right @ border.basis[at])[:, None]
+    )
+    return exits

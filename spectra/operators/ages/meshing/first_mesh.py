@@ -30,6 +30,7 @@ def all_breaks(equations: Equations) -> np.ndarray:
     formulas = [*equations.at_each_age, equations.weight, *equations.integrals.values()]
     found = [breaks_in(formula, "a", end) for formula in formulas]
     found += [kernel_breaks(term.kernel, end) for term in equations.terms]
+    found.append(np.array(equations.edges))
     ends = np.array([0.0] if np.isinf(end) else [0.0, end])
     for term in equations.terms:
         curves = curves_in(term.kernel)

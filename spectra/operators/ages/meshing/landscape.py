@@ -17,7 +17,10 @@ class AgeLandscape:
         self._equations, self._end, self._groups = equations, end, groups
         self._names = equations.densities + equations.fields
         pairs = zip(equations.at_each_age, equations.without_age, strict=True)
-        self._formulas = dict(zip(self._names, pairs, strict=True))
+        self._formulas = {
+            name: [*pair, *(jump.after[name] for jump in equations.jumps if name in jump.after)]
+            for name, pair in zip(self._names, pairs, strict=True)
+        }
         self._closures: dict[frozenset[str], frozenset[str]] = {}
 
     def closure(self, present: frozenset[str]) -> frozenset[str]:
@@ -65,7 +68,7 @@ class AgeLandscape:
 
     @cached_property
     def is_mass_action(self) -> bool:
-        slopes = [x for jacobian in self._equations.jacobians for x in jacobian.values()]
+        slopes = [x for _, x in [*self._equations.along_ages, *self._equations.jacobians[1].items()]]
         return all(map(is_affine, slopes))
 
     def _is_fed(self, name: str, present: set[str] | frozenset[str]) -> bool:
@@ -91,8 +94,8 @@ class AgeLandscape:
     def _seeds(self) -> list[str]:
         """The fields that can feed themselves, directly or by way of others."""
         uses = [
-            [x in aged.unknowns | ageless.unknowns for x in self._names]
-            for aged, ageless in self._formulas.values()
+            [any(name in x.unknowns for x in formulas) for name in self._names]
+            for formulas in self._formulas.values()
         ]
         _, labels = connected_components(np.array(uses), connection="strong")
         in_circle = {x for x, label in zip(self._names, labels, strict=True) if (labels == label).sum() > 1}

@@ -12,6 +12,7 @@ from discretization.mesh import Mesh
 from discretization.refinement import refined, roughness
 from spectra.formulas.expression import GROUP, ONE
 from spectra.models.equations import Equations
+from spectra.models.forms.readings import with_lags_carried
 from spectra.operators.ages.meshing.first_mesh import all_breaks, first_mesh, kernel_breaks
 from spectra.operators.ages.meshing.kernels import SMOOTH_ORDER, KernelPlan, kernel_core, plan_kernel
 from spectra.operators.ages.meshing.landscape import AgeLandscape
@@ -28,6 +29,7 @@ class Problem:
     """`like` is the same model at nearby parameters, whose unknowns this one keeps where it can."""
 
     def __init__(self, equations: Equations, coupling: Coupling, like: Problem | None = None) -> None:
+        equations = with_lags_carried(equations)
         self.equations, self.coupling, self._like = equations, coupling, like
         self.breaks = all_breaks(equations)
         self.unbounded = bool(np.isinf(equations.max_age))
@@ -54,8 +56,7 @@ class Problem:
         """Whether groups differ only by one factor on all their integrals, each of which mixes."""
         equations = self.equations
         formulas = [
-            *equations.at_each_age,
-            *equations.without_age,
+            *equations.formulas,
             *(term.kernel for term in equations.terms),
         ]
         return (
@@ -93,6 +94,8 @@ class Problem:
         return any(plan.order == SMOOTH_ORDER for plan in self.plans(end))
 
     def with_own_edges(self, mesh: Mesh) -> Mesh:
+        while self.unbounded and mesh.end < 1.1 * max(self.equations.edges, default=0):
+            mesh = self.longer(mesh, 1.5)
         return mesh.with_edges(np.concatenate([self.breaks, *(plan.edges for plan in self.plans(mesh.end))]))
 
     def border_on(self, mesh: Mesh) -> Border:

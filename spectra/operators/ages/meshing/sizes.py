@@ -22,15 +22,19 @@ def natural_sizes(equations: Equations, end: float, groups: np.ndarray) -> np.nd
     )
     own, time = dict(zip(names, book.basis, strict=False)), book.basis[-2]
     for name in equations.densities:
-        book.alike([book.of(equations.changes[name]), own[name] - time])
+        if name not in equations.helpers:
+            book.alike([book.of(equations.changes[name]), own[name] - time])
         book.alike([book.of(equations.births[name]), own[name]])
     for term in equations.terms:
         book.alike(
             [
                 book.product([book.of(x) for x in (term.factor, term.kernel, term.integrand)]),
-                own[term.name] - time,
+                own[term.name] - time * (term.at is None),
             ]
         )
+    for jump in equations.jumps:
+        for name, after in jump.after.items():
+            book.alike([book.of(after), own[name]])
     for change in equations.scalars.values():
         book.of(change)
     rows = np.array([*book.rows, _ANCHOR * (time - np.log(end / 10) * book.basis[-1])])

@@ -10,6 +10,7 @@ from spectra.formulas.integration import horizon
 from spectra.models.equations import Equations
 
 _NEGLIGIBLE = 1e-13
+_PAST_EDGES = 1.5  # times the last age at which densities jump or are read
 
 
 def first_end(equations: Equations, groups: Groups) -> float:
@@ -20,7 +21,7 @@ def first_end(equations: Equations, groups: Groups) -> float:
     """
     for healthy, infected in ((1e-40, 1e-70), (1.0, 1e-30)):
         if np.isfinite(end := _end_at(equations, groups, healthy, infected)):
-            return end
+            return max(end, _PAST_EDGES * max(equations.edges, default=0))
     raise ModelError(
         "max_age is inf, but nothing dies out with age. Add mortality, or give a finite max_age."
     )
@@ -36,6 +37,8 @@ def _end_at(equations: Equations, groups: Groups, healthy: float, some: float) -
     rates = np.zeros((max(map(len, slopes.values()), default=1), len(ages), count, count))
     for (i, j), slope in slopes.items():
         rates[..., i, j] = np.nan_to_num(slope, nan=0, posinf=1e100, neginf=-1e100).clip(-1e100, 1e100)
+    if equations.population_growth is not None:  # it is not known yet
+        rates += np.nan_to_num(at(equations.population_growth, probe))[..., None, None] * np.eye(count)
     weight = at(equations.weight)
 
     def lasts(chosen: list[int]) -> float:
@@ -51,6 +54,8 @@ def _end_at(equations: Equations, groups: Groups, healthy: float, some: float) -
     if np.isinf(end):
         infected = [i for i, name in enumerate(equations.densities) if name in equations.infected]
         fed = [reaches(weight * at(equations.at_each_age[i], probe)) for i in infected]
-        read = [reaches(at(term.integrand, probe)) for term in equations.terms]
+        if any(equations.without_age[i].unknowns for i in infected) and np.isinf(lasts(infected)):
+            fed = [np.inf]
+        read = [term.at or reaches(at(term.integrand, probe)) for term in equations.terms]
         end = max(min(max(fed, default=np.inf), max(read, default=np.inf)), 0)
     return end if end > ages[1] else np.inf

@@ -86,7 +86,9 @@ class Dynamics:
             + (weights * nodal[..., :m]).ravel()
             + pencil.inflow @ ageless[:, :m].ravel()
         )
-        integrands, passing = self.passed(nodal[..., m:], passing)
+        if grid.jumps:
+            changes += pencil.edges[1] @ grid.coupling.spread(state.after_jumps - state.before_jumps).ravel()
+        integrands, passing = self.passed(grid.read_at_points(nodal[..., m:]), passing)
         collected = grid.border.moments(integrands * weights).ravel()
         read = (pencil.read @ vector[: self._ends[2]] - border).reshape(self._shape[0], -1)
         on_border = np.where(grid.is_scalar, ageless[:, m + grid.border.field_of_unknown], read)

@@ -41,7 +41,7 @@ def _run(grid: Grid, kind: type[Dynamics], start: Start, times: np.ndarray, tole
     state, integrands = _disturbed(steady, start)
     dynamics = kind(state)
     vectors = (dynamics.vector(state, integrands), dynamics.vector(steady, _integrands(steady)))
-    names = [*grid.equations.densities, *grid.equations.scalars]
+    names = [*grid.equations.classes, *grid.equations.scalars]
     classes, groups = [], []
     for state in map(dynamics.state, march_in_time(dynamics, *vectors, times, tolerance)):
         classes.append([state.people([name]).sum() for name in names])
@@ -59,17 +59,22 @@ def _disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
         source = adopted(grid, start.faint)
         share *= steady.structure.size_of_population(steady) / source.people(equations.infected).sum()
     added = share * source.densities * grid.is_infected
-    healthy = np.maximum(steady.densities, 0) * ~grid.is_infected
+    is_class = np.arange(len(equations.densities)) < len(equations.classes)
+    healthy = np.maximum(steady.densities, 0) * (is_class & ~grid.is_infected)
     # The newly infected are taken from the other classes, so that nobody is created.
     everyone = healthy.sum(axis=-1, keepdims=True)
     taken = healthy * np.minimum(
-        added.sum(axis=-1, keepdims=True) / np.where(everyone > 0, everyone, np.inf), 1
+        (added * is_class).sum(axis=-1, keepdims=True) / np.where(everyone > 0, everyone, np.inf), 1
     )
     densities = np.array(spread(steady.densities + added - taken))
     border = np.array(spread(steady.border + share * source.border * grid.vanishing))
     for name, formula in start.given.items():
         if name in equations.scalars:
             border[:, grid.unknowns_of([name])] = grid.at_birth(formula)[:, None]
+            for term in equations.terms:  # its past is constant
+                for helper in (x for x in term.integrand.unknowns if equations.helpers.get(x) == name):
+                    past = grid.at_nodes(formula) * (grid.mesh.nodes < term.at)
+                    densities[..., equations.densities.index(helper)] = past
         else:
             densities[..., equations.densities.index(name)] = grid.at_nodes(formula)
     return AgeState.of(grid, border, densities), _integrands(steady) + share * _integrands(source)

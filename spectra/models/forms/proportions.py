@@ -1,0 +1,87 @@
+"""A population that grows or shrinks, as equations for its shares.
+
+Where the equations are homogeneous of degree 1, the shares u = U / N obey them too, with -g u added to each
+change. Here g = N' / N is births plus the net change of all densities, less those who pass max_age.
+
+The total n of the shares would then be 1 only if it started so. With g = (N' at u) / n + k (n - 1) near n = 1,
+it returns there at the rate k. That leaves the shares' own dynamics as they are, and adds one root at -k.
+"""
+
+import math
+from dataclasses import replace
+
+from spectra.errors import ModelError
+from spectra.formulas.calculus import signed_parts
+from spectra.formulas.expression import (
+    ONE,
+    ZERO,
+    Expr,
+    add,
+    multiply,
+    number,
+    reciprocal,
+    subtract,
+    unknown,
+)
+from spectra.formulas.monomials import degree, net
+from spectra.models.equations import Equations, Term, density
+
+# k over the birth rate. The roots of a population's age structure lie within a few birth rates of the axis.
+_RETURN = 20.0
+
+
+def in_proportions(equations: Equations) -> Equations:
+    if key := inhomogeneous_part(equations):
+        raise ModelError(
+            f"{key}: with proportions = true, twice the people must give twice the flow, and here they do not. "
+            "Make births follow the population, and divide a force of infection by it."
+        )
+    if any(term.delay for term in equations.terms):
+        raise ModelError(
+            "lag() cannot be used with proportions = true, since the population grows during the delay. "
+            "Carry what is delayed in a density, and read that at a fixed age."
+        )
+    terms = list(equations.terms)
+
+    def total(name: str, integrand: Expr, at: float | None = None) -> Expr:
+        """As a gain less a loss, since the search for steady states takes no field to be negative."""
+        parts = []
+        for side, part in zip(("gain", "loss"), signed_parts(integrand), strict=True):
+            terms.extend([Term(f"population#{name} {side}", part, at=at)] * (part != ZERO))
+            parts.append(ZERO if part == ZERO else unknown(terms[-1].name))
+        return subtract(*parts)
+
+    everyone = add(*map(density, equations.densities))
+    births = net(equations.births.values())
+    if births == ZERO:
+        raise ModelError("proportions = true needs densities with births that follow the population.")
+    size, flows = total("size", everyone), [total("change", net(equations.changes.values()))]
+    for count, jump in enumerate(equations.jumps):
+        moved = net(subtract(after, density(name)) for name, after in jump.after.items())
+        flows.append(total(f"jump {count}", moved, jump.age))
+    if math.isfinite(equations.max_age):
+        flows.append(subtract(ZERO, total("oldest", everyone, equations.max_age)))
+    growth = multiply(add(births, *flows), reciprocal(size))
+    # This is n - 1 near n = 1, and stays bounded however far off a guess is.
+    excess = multiply(number(2), subtract(size, ONE), reciprocal(add(size, ONE)))
+    dilution = add(growth, multiply(number(_RETURN), births, reciprocal(size), excess))
+    return replace(
+        equations,
+        changes={x: subtract(f, multiply(dilution, density(x))) for x, f in equations.changes.items()},
+        scalars={x: subtract(f, multiply(dilution, unknown(x))) for x, f in equations.scalars.items()},
+        terms=tuple(terms),
+        population_growth=dilution,
+    )
+
+
+def inhomogeneous_part(equations: Equations) -> str | None:
+    """The key of the first formula that is not homogeneous of degree 1."""
+    degrees = dict.fromkeys([*equations.densities, *equations.scalars], 1.0)
+    for term in equations.terms:
+        degrees[term.name] = degree(term.integrand, degrees)
+    formulas = {f"densities.{name}.birth": x for name, x in equations.births.items()}
+    formulas |= {f"densities.{name}.change": x for name, x in equations.changes.items()}
+    formulas |= {f"scalars.{name}.change": x for name, x in equations.scalars.items()}
+    for jump in equations.jumps:
+        formulas |= {f"the jump of {name} at age {jump.age:g}": x for name, x in jump.after.items()}
+    return next((key for key, x in formulas.items() if x != ZERO and degree(x, degrees) != 1), None)
