@@ -47,7 +47,8 @@ class Majorant:
         if jumps:
             at = jumps.after + 1
             passing, moduli, born = (
-                np.array(np.broadcast_to(x, (max(len(x), jumps.groups), *x.shape[1:]))) for x in (passing, moduli, born)
+                np.array(np.broadcast_to(x, (max(len(x), jumps.groups), *x.shape[1:])))
+                for x in (passing, moduli, born)
             )
             born[:, at] += moduli[:, at] @ np.abs(jumps.sources)
             moved = np.zeros(moduli.shape)

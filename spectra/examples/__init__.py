@@ -19,8 +19,14 @@ _NAMES = (
     "sis-discrete",
     "seir",
     "vaccination",
+    "two-doses",
     "backward",
     "vector-host",
+    "seirs-ode",
+    "fixed-immunity",
+    "delayed-immunity",
+    "generation-interval",
+    "growing",
 )
 
 

@@ -183,9 +183,7 @@ def _check_ages(formula: Expr, section: str, key: str, densities: list[str]) -> 
     for node in formula.walk():
         if node.op == "unknown" and node.args and node != density(node.data):
             name = node.data.partition("#")[0]
-            raise ModelError(
-                f"{name} stands at another age than a. Write {name}, {name}(10) for a fixed age, or an integral."
-            )
+            raise ModelError(f"{name} stands at another age than a. Write {name}, {name}(10) or an integral.")
     if formula.ages - {"a"}:
         raise ModelError("it depends on b or c. Only an integral, under [integrals], can use another age.")
     if key == "change" and section == "densities":

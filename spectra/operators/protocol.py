@@ -230,7 +230,7 @@ class Linearisation(Protocol):
     # V on a vertical line.
 
     def envelope(self, line: float) -> Envelope | None:
-        """A bound on V at every height. None if no mesh of a bearable size reaches this line."""
+        """A bound on V at every height. None if V never fades, or no bearable mesh reaches this line."""
 
     def up_to(self, line: float, height: float) -> Strip[Linearisation] | None:
         """On a mesh that gives V from line to line + i height. None if that would be too large."""

@@ -18,14 +18,14 @@ def require_determined_size(equations: Equations) -> None:
     if conserved and vanishes(new, conserved):
         raise ModelError(
             f"the population is closed: without infection {' + '.join(conserved)} is conserved, so any total "
-            "is a steady state. Give births as a number that balances deaths, or remove one equation and "
-            f'define its class under [parameters] as the total less the others, as in {conserved[0]} = "N - I".'
+            "is a steady state. Give births as a number that balances deaths, or remove one equation "
+            "and define its class under [parameters], as the total less the other classes."
         )
     if not new.unknowns <= equations.vanishing and inhomogeneous_part(equations) is None:
         mend = "Add proportions = true" if equations.densities else "Write the equations for its shares"
         raise ModelError(
-            "every flow is proportional to the population, so it grows or shrinks for ever, and has no steady "
-            f"size. {mend}, or give births as a number."
+            "every flow is proportional to the population, so it may grow or shrink for ever, and has "
+            f"no one steady size. {mend}, or give births as a number."
         )
 
 

@@ -3,8 +3,8 @@
 Where the equations are homogeneous of degree 1, the shares u = U / N obey them too, with -g u added to each
 change. Here g = N' / N is births plus the net change of all densities, less those who pass max_age.
 
-The total n of the shares would then be 1 only if it started so. With g = (N' at u) / n + k (n - 1) near n = 1,
-it returns there at the rate k. That leaves the shares' own dynamics as they are, and adds one root at -k.
+The total n of the shares would then be 1 only if it started so. With g = (N' at u) / n + k (n - 1) near
+n = 1, it returns there at the rate k. That leaves the shares' own dynamics alone, and adds one root at -k.
 """
 
 import math
@@ -26,14 +26,14 @@ from spectra.formulas.expression import (
 from spectra.formulas.monomials import degree, net
 from spectra.models.equations import Equations, Term, density
 
-# k over the birth rate. The roots of a population's age structure lie within a few birth rates of the axis.
+# k over (births per head + 1 / max_age). The age structure's own roots are within a few of those of 0.
 _RETURN = 20.0
 
 
 def in_proportions(equations: Equations) -> Equations:
     if key := inhomogeneous_part(equations):
         raise ModelError(
-            f"{key}: with proportions = true, twice the people must give twice the flow, and here they do not. "
+            f"{key}: with proportions = true, twice the people must give twice the flow, but do not. "
             "Make births follow the population, and divide a force of infection by it."
         )
     if any(term.delay for term in equations.terms):
@@ -61,17 +61,26 @@ def in_proportions(equations: Equations) -> Equations:
         flows.append(total(f"jump {count}", moved, jump.age))
     if math.isfinite(equations.max_age):
         flows.append(subtract(ZERO, total("oldest", everyone, equations.max_age)))
-    growth = multiply(add(births, *flows), reciprocal(size))
-    # This is n - 1 near n = 1, and stays bounded however far off a guess is.
-    excess = multiply(number(2), subtract(size, ONE), reciprocal(add(size, ONE)))
-    dilution = add(growth, multiply(number(_RETURN), births, reciprocal(size), excess))
-    return replace(
-        equations,
-        changes={x: subtract(f, multiply(dilution, density(x))) for x, f in equations.changes.items()},
-        scalars={x: subtract(f, multiply(dilution, unknown(x))) for x, f in equations.scalars.items()},
-        terms=tuple(terms),
-        population_growth=dilution,
+    flow = multiply(add(*flows), reciprocal(size))
+
+    def diluted(growth: Expr) -> Equations:
+        return replace(
+            equations,
+            changes={x: subtract(f, multiply(growth, density(x))) for x, f in equations.changes.items()},
+            scalars={x: subtract(f, multiply(growth, unknown(x))) for x, f in equations.scalars.items()},
+            terms=tuple(terms),
+            population_growth=growth,
+        )
+
+    birth_rate = multiply(births, reciprocal(size))
+    turnover = add(birth_rate, number(1 / equations.max_age))
+    # This is _RETURN (n - 1) near n = 1, and stays bounded however far off a guess is.
+    stiff = multiply(number(2 * _RETURN), subtract(size, ONE), reciprocal(add(size, ONE)))
+    # Any k > 0 has the same steady states. With a small one, a poor guess does not overflow.
+    strong, gentle = (
+        diluted(add(flow, birth_rate, multiply(turnover, x))) for x in (stiff, subtract(size, ONE))
     )
+    return replace(strong, gentler=gentle)
 
 
 def inhomogeneous_part(equations: Equations) -> str | None:

@@ -91,7 +91,7 @@ def with_lags_carried(equations: Equations) -> Equations:
         if not term.delay:
             terms.append(term)
             continue
-        stages = math.ceil(term.delay / equations.max_age * (1 - SAME_EDGE))
+        stages = max(1, math.ceil(term.delay / equations.max_age * (1 - SAME_EDGE)))
         if stages > _MOST_STAGES:
             raise ModelError(f"a lag of {term.delay:g} is over {_MOST_STAGES} times max_age. Raise max_age.")
         span, entering = min(term.delay / stages, equations.max_age), term.integrand

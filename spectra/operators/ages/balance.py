@@ -22,7 +22,8 @@ class AgeBalance:
         self._grid, self._kind = grid, kind
         self._mesh = grid.mesh.with_edges(grid.mesh.end * _GRADING).with_order(_ORDER)
         self._mixing = np.ones((1, 1)) if grid.coupling.mixing is None else grid.coupling.mixing.toarray()
-        self._parts = [signed_parts(change) for change in grid.equations.scalars.values()]
+        self._equations = grid.equations.gentler or grid.equations
+        self._parts = [signed_parts(change) for change in self._equations.scalars.values()]
         self._slopes = [
             [[derivative(x, name) for name in grid.equations.fields] for x in pair] for pair in self._parts
         ]
@@ -54,6 +55,7 @@ class AgeBalance:
             problem = self._grid.problem.with_coupling(
                 self._grid.coupling.copies(starts if groups > 1 else 1)
             )
+            problem.equations = self._equations
             # A kernel on the nodes of the mesh keeps its unknowns only if the mesh stays.
             on_nodes = self._grid.mesh in self._grid.border.meshes
             self._copies = type(self._grid)(problem, self._grid.mesh if on_nodes else self._mesh)

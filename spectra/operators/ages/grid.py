@@ -113,7 +113,7 @@ class Grid:
         problem = self.problem_type(statement.equations, self.coupling, self.problem if same_border else None)
         if len(problem.equations.helpers) != len(self.equations.helpers):
             raise ModelError(
-                "a lag cannot be varied from 0, or across a multiple of max_age. Keep it between two of those."
+                "a lag cannot be varied from 0, or across a multiple of max_age. Keep it between two such."
             )
         if problem.unbounded and self.problem.unbounded:
             problem.first_end = self.problem.first_end

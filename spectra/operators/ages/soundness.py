@@ -10,6 +10,8 @@ import numpy as np
 from discretization.rates import abscissa
 from spectra.errors import GrowingTransitions, ModelError
 from spectra.formulas.calculus import has_switches
+from spectra.formulas.monomials import net
+from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.slopes import members, slopes_at
 from spectra.operators.ages.state import AgeState
 
@@ -31,6 +33,21 @@ def require_positive(state: AgeState) -> None:
         _require_signs_in_jumps(state)
         _require_signs(state)
         _require_decay(state)
+
+
+def require_finite_infected(grid: Grid) -> None:
+    """With no oldest age, an infected class that is entered and never left has no steady total."""
+    equations = grid.equations
+    for name in equations.classes if grid.problem.unbounded and not equations.is_linear_in_infected else ():
+        stays = name not in net([equations.changes[name]]).unknowns and not any(
+            name in x.after for x in grid.jumps
+        )
+        if name in equations.infected and stays:
+            raise ModelError(
+                f"densities.{name}.change: nobody leaves {name} and max_age is inf, so an endemic state "
+                "would hold infinitely many infected. Add recovery or mortality, or give a finite max_age. "
+                "`spectra r0` needs neither."
+            )
 
 
 def _name(state: AgeState, index: int) -> str:

@@ -48,6 +48,7 @@ class Ages(Grid):
         return self
 
     def require_room(self) -> None:
+        soundness.require_finite_infected(self)
         limits.require_room(self.problem, self.mesh, whole_analysis=True)
 
     def state(self, border: np.ndarray, near: AgeState | None = None) -> AgeState:

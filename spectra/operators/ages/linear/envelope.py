@@ -49,7 +49,9 @@ class AgeEnvelope:
         weights, basis = transfer.mesh.weights.reshape(self._shape), border.dense_basis[:: self._shape[1]]
         self._widths, self._basis = weights.sum(axis=1), basis[:, None]
         self._rates = self._by_cell(slopes.rates)[:, :, 0]  # (n, m, m)
-        self._outlet = self._by_cell(slopes.outlet)[:, :, 0] * ~transfer.grid.is_point[:, None]  # (n, fields, m)
+        self._outlet = (
+            self._by_cell(slopes.outlet)[:, :, 0] * ~transfer.grid.is_point[:, None]
+        )  # (n, fields, m)
         self._kernel = border.through_cores(basis.T[None])  # (k, n)
         inlet, direct = (
             np.einsum("gnpkf,np->gnkf", self._by_cell(x), weights) for x in (slopes.inlet, slopes.direct)
@@ -57,7 +59,9 @@ class AgeEnvelope:
         self._direct = direct[..., field] * self._basis if direct.any() else None  # (n, fields, k)
         first_cell = np.arange(len(basis))[:, None, None] == 0
         self._sources = inlet[..., field] * self._basis + first_cell * transfer.inflow[:, None]  # (n, m, k)
-        self._jumps = jumps = transfer.jumps and replace(transfer.jumps, after=self._last_cell(slopes.jump_elements))
+        self._jumps = jumps = transfer.jumps and replace(
+            transfer.jumps, after=self._last_cell(slopes.jump_elements)
+        )
         if jumps:
             kicks = np.zeros((len(jumps.sources), *self._sources.shape[1:]))
             kicks[:, jumps.after + 1] = jumps.sources
@@ -110,19 +114,31 @@ class AgeEnvelope:
         transfer, field = self.transfer, self.transfer.border.field_of_unknown
         nodes, inlet = transfer.mesh.nodes.reshape(self._shape), self._by_cell(transfer.slopes.inlet)
         return Majorant(
-            self._widths, nodes, self._rates, self.line, inlet, field, self._basis, transfer.inflow, self._jumps
+            self._widths,
+            nodes,
+            self._rates,
+            self.line,
+            inlet,
+            field,
+            self._basis,
+            transfer.inflow,
+            self._jumps,
         )
 
     def _variation(self, kernel: np.ndarray, adjoint: np.ndarray, k: int) -> np.ndarray:
         """|dw| of density k after each cell, along the last axis. On an infinite range w goes on as it is."""
         if jumps := self._jumps:
-            adjoint = np.broadcast_to(adjoint, (len(adjoint), max(adjoint.shape[1], len(jumps.matrices)), *adjoint.shape[2:]))
+            adjoint = np.broadcast_to(
+                adjoint, (len(adjoint), max(adjoint.shape[1], len(jumps.matrices)), *adjoint.shape[2:])
+            )
         w = kernel * adjoint[:, :, None, :, k]
         variation = np.empty(w.shape)
         np.abs(w[..., 1:] - w[..., :-1], out=variation[..., :-1])
         if jumps:
             passed = (adjoint[:, :, jumps.after + 1] * jumps.matrices[..., k]).sum(axis=-1)
-            variation[..., jumps.after] = np.abs(kernel[..., jumps.after + 1] * passed[:, :, None] - w[..., jumps.after])
+            variation[..., jumps.after] = np.abs(
+                kernel[..., jumps.after + 1] * passed[:, :, None] - w[..., jumps.after]
+            )
         variation[..., -1] = 0 if self.transfer.grid.problem.unbounded else np.abs(w[..., -1])
         return variation + self._damping * self._widths * np.abs(w) if self._damping.any() else variation
 

@@ -15,6 +15,7 @@ from spectra.operators.ages.linear.envelope import AgeEnvelope
 from spectra.operators.ages.linear.essential import essential_bound
 from spectra.operators.ages.linear.generation import generation
 from spectra.operators.ages.linear.pencil import AgePencil
+from spectra.operators.ages.linear.slopes import has_neutral_loop
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.ages.steady import adopted
 from spectra.operators.protocol import Structure, Weights
@@ -67,16 +68,23 @@ class AgeLinearisation(Transfer):
         return self.on(self.mesh.divided(parts))
 
     def envelope(self, line: float) -> AgeEnvelope | None:
+        if self._is_neutral:
+            return None
         reached = waves.fitted(self, line, 0.0, self.most_elements)
         return None if reached is None else self.envelope_type(reached, line)
 
     def up_to(self, line: float, height: float) -> Strip[Self] | None:
-        fitted = waves.fitted(self, line, height, self.most_elements)
+        fitted = None if self._is_neutral else waves.fitted(self, line, height, self.most_elements)
         return (
             None
             if fitted is None
             else waves.as_strip(fitted, line, height, partial(self.envelope_type, fitted))
         )
+
+    @cached_property
+    def _is_neutral(self) -> bool:
+        points, ranks = self.grid.points, self.grid.coupling.ranks
+        return bool(points and ranks.max(float(has_neutral_loop(self.slopes, points))))
 
     @property
     def most_elements(self) -> int:

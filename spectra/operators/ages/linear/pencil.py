@@ -64,7 +64,9 @@ class AgePencil:
     def edges(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
         """From the densities to their values before each jump, and from an inflow there to their rows."""
         slopes = self.transfer.slopes
-        return sparse_edges(self.mesh, slopes.jump_elements, self.coupling.count, len(slopes.densities))
+        return sparse_edges(
+            self.transfer.mesh, slopes.jump_elements, self.coupling.count, len(slopes.densities)
+        )
 
     def _slopes(self) -> LocalRows:
         mesh, border, slopes = self.transfer.mesh, self.transfer.border, self.transfer.slopes

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from spectra.models.equations import Equations
 from spectra.operators.ages.state import AgeState, dense
@@ -100,6 +100,22 @@ def members(equations: Equations, block: Block) -> list[int]:
     while needed := {j for (i, j), _ in equations.along_ages if i in kept} - kept:
         kept |= needed
     return sorted(kept)
+
+
+def has_neutral_loop(slopes: Slopes, points: Mapping[int, int]) -> bool:
+    """Whether a point value feeds itself through births and jumps, with no scalar or integral to damp it.
+
+    The roots then crowd towards a vertical line. `points` has the element at whose end each one is read.
+    """
+    if not points or not slopes.densities:
+        return False
+    flows = slopes.rates.any(axis=(0, 1, 2)) | slopes.jump.any(axis=(0, 1))
+    reaches, undamped = np.isfinite(shortest_path(flows)), slopes.direct.any(axis=(0, 1, 2))
+    for field, element in points.items():
+        fed = slopes.birth.any(axis=0) | slopes.kick[:, slopes.jump_elements < element].any(axis=(0, 1))
+        undamped[field] |= slopes.outlet[..., field, :].any(axis=(0, 1, 2)) @ reaches @ fed
+    _, labels = connected_components(undamped, connection="strong")
+    return any(undamped[field, field] or (labels == labels[field]).sum() > 1 for field in points)
 
 
 def conserved_classes(slopes: Slopes) -> list[int]:
