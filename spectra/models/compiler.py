@@ -31,7 +31,7 @@ def compile_equations(
     integrals: Mapping[str, object] | None = None,
     scalars: Mapping[str, object] | None = None,
     jumps: object = (),
-    weight: Expr = ONE,
+    weight: Expr | None = None,
 ) -> Equations:
     densities, integrals, scalars = (_named(table or {}) for table in (densities, integrals, scalars))
     infected = [canonical(name) for name in infected]
@@ -91,7 +91,8 @@ def compile_equations(
         tuple(scope.terms),
         scope.integrals,
         frozenset(infected),
-        weight=weight,
+        weight=weight or ONE,
+        are_fractions=weight is not None,
         jumps=tuple(steps),
     )
     if not equations.routes:

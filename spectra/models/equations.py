@@ -72,6 +72,7 @@ class Equations:
     infected: frozenset[str]
     mixed: frozenset[str] = frozenset()
     weight: Expr = ONE
+    are_fractions: bool = False
     period: float | None = None
     jumps: tuple[Jump, ...] = ()
     helpers: dict[str, str] = field(default_factory=dict)

@@ -111,7 +111,9 @@ class Model:
         )
 
     def _life_expectancy(self) -> float | None:
-        if "mortality" not in self._keys or self._coefficient("mortality").constant == 0 == 1 / self.max_age:
+        if "mortality" not in self._keys or "mortality" not in self._parameters:
+            return None
+        if self._coefficient("mortality").constant == 0 == 1 / self.max_age:
             return None
         if TIME in self._parameters["mortality"].free:
             return None

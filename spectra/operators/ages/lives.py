@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from spectra.formulas.expression import ONE
 from spectra.operators.ages.state import AgeState
 
 _ROUNDING = 1e-9
@@ -17,7 +16,7 @@ def life_expectancy(free: AgeState) -> float | None:
     born = grid.coupling.mean(births * grid.at_birth(equations.weight))
     alive = grid.coupling.mean(free.people(equations.classes))
     # Fractions of a population come with that population as their weight.
-    doubtful = equations.weight == ONE and grid.coupling.ranks.max(float(not _leave_only_by_death(free)))
+    doubtful = not equations.are_fractions and grid.coupling.ranks.max(float(not _leave_only_by_death(free)))
     return float(alive / born) if 0 < born < np.inf and not doubtful else None
 
 

@@ -51,17 +51,17 @@ def generation(
 
 def _infections_end(whole: Transfer) -> bool:
     """Not so where the infected only stop being infectious, or where their share falls by dilution too."""
-    grid, slopes = whole.grid, whole.slopes
-    stated = np.flatnonzero(np.less(slopes.densities, len(grid.equations.classes)))
-    leave = slopes.rates[..., stated].any() or (slopes.jump[..., stated].sum(axis=-2) < 1).any()
-    leave = leave or slopes.losses[:, slopes.fields].any() or grid.equations.weight.ages
-    handed_on = any(
-        term.at and term.integrand.unknowns & set(grid.equations.classes) & grid.equations.infected
-        for term in grid.equations.terms
-    )
-    return grid.equations.population_growth is None and bool(
-        grid.coupling.ranks.max(float(bool(leave))) or handed_on
-    )
+    equations, slopes = whole.grid.equations, whole.slopes
+    stated = np.flatnonzero(np.less(slopes.densities, len(equations.classes)))
+    infected = equations.infected.intersection(equations.classes)
+    ways_out = [
+        slopes.rates[..., stated].any(),
+        (slopes.jump[..., stated].sum(axis=-2) < 1).any(),
+        slopes.losses[:, slopes.fields].any(),
+        equations.are_fractions,  # they die with the population
+        any(term.at and term.integrand.unknowns & infected for term in equations.terms),  # at a fixed age
+    ]
+    return bool(whole.grid.coupling.ranks.max(float(any(ways_out)))) and equations.population_growth is None
 
 
 def _new_infections(whole: Transfer, marked: Transfer, force: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -59,8 +59,8 @@ class Slopes:
     def truncated(self, elements: int) -> Slopes:
         nodal = {name: getattr(self, name)[:, :elements] for name in ("rates", "inlet", "outlet", "direct")}
         inside = self.jump_elements < elements - 1
-        jumps = {"jump": self.jump[:, inside], "kick": self.kick[:, inside]}
-        return replace(self, **nodal, **jumps, jump_elements=self.jump_elements[inside])
+        jump, kick = self.jump[:, inside], self.kick[:, inside]
+        return replace(self, **nodal, jump=jump, kick=kick, jump_elements=self.jump_elements[inside])
 
 
 def slopes_at(state: AgeState, block: Block, weights: Weights | None) -> Slopes:
