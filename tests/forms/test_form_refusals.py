@@ -81,3 +81,8 @@ def test_a_new_name_leaves_the_users_own_alone(solver):
     assert spectra.r0(own, solver=solver).r0.value == approx(
         2**7 * spectra.r0(model(), solver=solver).r0.value
     )
+
+
+def test_fractions_that_never_recover_still_leave_by_death(solver):
+    lifelong = spectra.SIR(max_age=inf, mortality=0.1, population_size=1, recovery=0, transmission=0.4)
+    assert spectra.analyse(lifelong, solver=solver).equilibria[-1].infected.value == approx(0.75)

@@ -38,7 +38,10 @@ def require_positive(state: AgeState) -> None:
 def require_finite_infected(grid: Grid) -> None:
     """With no oldest age, an infected class that is entered and never left has no steady total."""
     equations = grid.equations
-    for name in equations.classes if grid.problem.unbounded and not equations.is_linear_in_infected else ():
+    # Fractions die out with their population, and a linear model has no endemic state.
+    if not grid.problem.unbounded or equations.are_fractions or equations.is_linear_in_infected:
+        return
+    for name in equations.classes:
         stays = name not in net([equations.changes[name]]).unknowns and not any(
             name in x.after for x in grid.jumps
         )
