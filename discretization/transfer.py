@@ -16,6 +16,7 @@ from discretization.solves import elements_last, solve_in_parts
 from discretization.transport import sweep
 
 _HALF_DEGREE = 11
+_WIDE = 600  # numbers in one step of a loop over the runs, from which it beats one banded solve
 
 
 def element_maps(
@@ -69,7 +70,10 @@ class Linker:
             merged[:, :, m:] += second[:, :, m:]
             merged[:, m:] += first[:, m:]
             maps[:, :, :, earlier] = merged
-        maps = maps.take(self._heads, axis=3).transpose(0, 4, 3, 1, 2)
+        maps = maps.take(self._heads, axis=3)
+        if len(maps) * max(maps.shape[-1], len(inflow)) * size >= _WIDE:
+            return self._run_by_run(maps, inflow)
+        maps = maps.transpose(0, 4, 3, 1, 2)
         batch = len(maps), max(maps.shape[1], len(inflow))
         maps = np.broadcast_to(maps, batch + maps.shape[2:]).reshape(batch[0] * batch[1], *maps.shape[2:])
         each = np.arange(len(slots))[:, None]
@@ -87,6 +91,27 @@ class Linker:
         outputs = added.reshape(size * len(maps), -1)
         outputs = outputs if self._gather is None else (self._gather @ outputs.T).T
         return outputs.reshape(size, *batch, size).transpose(1, 2, 3, 0)
+
+    def _run_by_run(self, maps: np.ndarray, inflow: np.ndarray) -> np.ndarray:
+        """The same, with each step taken for all points and chains at once. Later inputs are still zero."""
+        m, chains = inflow.shape[1], max(maps.shape[-1], len(inflow))
+        maps = np.ascontiguousarray(maps.transpose(3, 1, 2, 0, 4))  # (runs, m + q, m + q, points, chains)
+        passing = np.zeros((m, self._size, maps.shape[3], chains), maps.dtype)
+        passing[:] = inflow.transpose(1, 2, 0)[:, :, None]
+        outputs = np.zeros((self._size, *passing.shape[1:]), maps.dtype)
+        used = self._size if inflow.any() else 0
+        for slots, own, nonzero in zip(self._slots, maps, maps[:, :, :m].any(axis=(3, 4)), strict=True):
+            rows = [
+                sum(own[i, k] * passing[k, :used] for k in np.flatnonzero(x)) for i, x in enumerate(nonzero)
+            ]
+            for k in range(m):
+                passing[k, :used] = rows[k]
+            for k, slot in enumerate(slots, m):
+                outputs[slot, :used] += rows[k]
+            outputs[slots[:, None], slots] += own[m:, m:]
+            passing[:, slots] += own[:m, m:]
+            used = max(used, slots.max() + 1)
+        return outputs.transpose(2, 3, 0, 1)
 
 
 def along_line(

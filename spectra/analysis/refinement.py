@@ -81,7 +81,7 @@ def converge(
             errors = regular + _IF_SINGULAR * order * np.maximum(change - 2 * fine.noise, 0)
             best, quiet = _judged(fine, errors, trial, tolerance), change <= 2 * fine.noise
             singular = fine.structure.mesh.widths.min() < _GRADED_FOR_A_POLE * fine.structure.lifetime
-            if ((errors <= tolerance * np.abs(fine.values)) & (not singular) | quiet).all():
+            if ((errors <= tolerance * np.abs(fine.values)) | quiet).all() and not singular:
                 break
             if not left or ((regular <= tolerance * np.abs(fine.values)) | quiet).all():
                 fine, coarse = solve(fine.structure.finer(), fine.found), fine
@@ -109,7 +109,7 @@ def _from_rate(first: np.ndarray, second: np.ndarray, noise: np.ndarray, order: 
     """
     ratio = np.minimum(second / (_AT_A_STANDSTILL * first + 1e-300), 0.995)
     multiple = 2 * ratio / (1 - ratio) + _IF_SINGULAR * order
-    return multiple * np.maximum(second - 2 * noise, 0) + 3 * second + noise
+    return multiple * second + noise
 
 
 def adapt(solve: Callable[[Structure, T | None], Trial[T]], trial: Trial[T], fit: float) -> Trial[T]:

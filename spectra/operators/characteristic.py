@@ -89,4 +89,4 @@ class Characteristic:
 
 
 def _times(blocks: np.ndarray, border: np.ndarray) -> np.ndarray:
-    return border @ blocks[0].T if len(blocks) == 1 else np.einsum("gij,gj->gi", blocks, border)
+    return border @ blocks[0].T if len(blocks) == 1 else (blocks @ border[..., None])[..., 0]

@@ -23,12 +23,20 @@ class Determinant:
         self._sources, self._factors = rows * size + np.tile(j, size), np.tile(mixing.data, size)
         self._across = rows // size != columns // size
         self._dense = self._size <= _ALWAYS_DENSE or len(rows) > 0.1 * self._size**2
-        if not self._dense:
-            # The pattern is the same at every point, so the ordering is found once.
-            pattern = sparse.csc_matrix((np.ones(len(rows)), (rows, columns)), (self._size,) * 2)
-            order = splu((pattern + len(rows) * sparse.identity(self._size)).tocsc(), "MMD_AT_PLUS_A").perm_c
-            rows, columns = order[rows], order[columns]
         self._rows, self._columns = rows, columns
+        if not self._dense:
+            # The pattern is the same at every point, so the ordering is found once, on the groups.
+            links = abs(coupling.mixing) + abs(coupling.mixing.T)
+            order = splu(
+                (links + (1 + links.sum()) * sparse.identity(coupling.total)).tocsc(), "MMD_AT_PLUS_A"
+            ).perm_c
+            place, diagonal = (order[:, None] * size + np.arange(size)).ravel(), np.arange(self._size)
+            keys, self._entry = np.unique(
+                np.r_[place[columns], diagonal] * self._size + np.r_[place[rows], diagonal],
+                return_inverse=True,
+            )
+            starts = np.searchsorted(keys, np.arange(self._size + 1) * self._size)
+            self._pattern = (keys % self._size).astype(np.int32), starts.astype(np.int32)
 
     def __call__(self, blocks: np.ndarray, between: np.ndarray | float = 1.0) -> np.ndarray:
         """`blocks` is (points, groups, size, size), scaled. The imaginary parts are known up to 2 pi.
@@ -58,11 +66,19 @@ class Determinant:
             matrix = np.zeros((1, self._size, self._size), complex)
             matrix[0, self._rows, self._columns] = entries
             return dense_logarithms(matrix)[0]
-        diagonal = np.arange(self._size)
-        places = np.r_[diagonal, self._rows], np.r_[diagonal, self._columns]
-        matrix = sparse.csc_matrix((np.r_[np.ones(self._size, complex), -entries], places))
+        data = np.zeros(len(self._pattern[0]), complex)
+        data[self._entry[: len(entries)]] = -entries
+        data[self._entry[len(entries) :]] += 1
+        matrix = sparse.csc_matrix((data, *self._pattern), (self._size,) * 2)
         try:
-            factors = splu(matrix, "NATURAL", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+            factors = splu(
+                matrix,
+                "NATURAL",
+                diag_pivot_thresh=0.01,
+                relax=16,
+                panel_size=16,
+                options={"SymmetricMode": True},
+            )
         except RuntimeError:
             return complex(-np.inf)
         swaps = _transpositions(factors.perm_r[np.argsort(factors.perm_c)])

@@ -133,8 +133,12 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
     start = earlier.crossing if earlier else None
     if start is None:
         step = 0.1 / structure.lifetime
-        slope = np.log(certain(step).radius / max(certain(0.0).radius, 1e-300)) / step
-        start = UnitRadius(0.0, float(slope) if -np.inf < slope < 0 else -structure.lifetime, 0.0)
+        at_zero = max(certain(0.0).radius, 1e-300)
+        slope = float(np.log(certain(step).radius / at_zero) / step)
+        slope = slope if -np.inf < slope < 0 else -structure.lifetime
+        # Between the steps that a fixed delay and an exponential one would take.
+        guess = 2 * (1 - at_zero**0.5) / slope if 1 < at_zero < 1e3 else 0.0
+        start = UnitRadius(guess, slope / at_zero**0.5 if guess else slope, 0.0)
     crossing = unit_radius(certain, start.at, start.slope, lowest, close)
     mode = radius.mode(crossing)
     if crossing is not None:

@@ -21,11 +21,12 @@ from spectra.operators.determinant import Determinant
 from spectra.operators.protocol import Linearisation
 from spectra.operators.records import Strip
 
-_BATCH = 300_000  # numbers in the largest array of one batch of points
+_SHARES = np.array([0, 0.6, 1])
+_BATCH = 1_000_000  # numbers in the largest array of one batch of points
 _FEWEST_POINTS = 9
 _WHOLE = 0.1  # of a half turn: the tail is on another mesh, whose phase differs a little
 _QUICKER = 8  # times fewer points at the start of a scan that only looks for candidates
-_SURVEYED, _PROBES = 40, 5
+_SURVEYED, _PROBES = 28, 3
 _SHORT_GAP = 12  # points: it is cheaper to walk through so few than to end one stretch and start another
 
 
@@ -49,21 +50,30 @@ def first_points(strip: Strip[Linearisation], height: float, *, thorough: bool =
     return _FEWEST_POINTS + int(periods if thorough else periods / _QUICKER)
 
 
-def scan(strip: Strip[Linearisation], line: float, tail: Tail | None, *, thorough: bool = True) -> Scan:
-    """Without a tail there is no count. Neither that scan nor a quick one proves anything."""
+def scan(
+    strip: Strip[Linearisation], line: float, tail: Tail | None, known: np.ndarray, *, thorough: bool = True
+) -> Scan:
+    """Without a tail there is no count. Neither that scan nor a quick one proves anything.
+
+    The `known` roots only save steps: they are divided out, and their own phase is added again.
+    """
     on_line = _OnLine(strip, line, tail.height if tail else strip.height)
-    points = first_points(strip, on_line.height, thorough=thorough)
-    up, stretches, between = (on_line.apart if on_line.reference.keeps_groups_apart else on_line.together)(
-        points, thorough
+    points, apart = (
+        first_points(strip, on_line.height, thorough=thorough),
+        on_line.reference.keeps_groups_apart,
     )
-    link = on_line.link_to_smooth() if tail and between is not None else None
+    # The bound on the mixing has no slope to go with it, so it takes two points for each period.
+    up = on_line.reference_walk(points * (1 + apart), thorough)
+    stretches, between = (
+        on_line.stretches(up.points, points, known) if apart and up.turned is not None else ([], 0.0)
+    )
+    link = on_line.link_to_smooth() if tail and up.turned is not None else None
     if tail is None or link is None or between is None:
         return Scan(line, None, [*stretches, up])
     up = up.ending_at(tail.walk.logs[0] - link)
-    turns = (up.logs[0].imag - between) / np.pi
+    turns, whole = (up.logs[0].imag - between) / np.pi, up.then(tail.walk)
     count = round(turns) if abs(turns - round(turns)) < _WHOLE and turns > -0.5 else None
-    whole = up.then(tail.walk)
-    return Scan(line, count, [*stretches, whole], None if on_line.reference.keeps_groups_apart else whole)
+    return Scan(line, count, [*stretches, whole], None if apart else whole)
 
 
 def likeliest_heights(strip: Strip[Linearisation], line: float, height: float) -> np.ndarray:
@@ -75,82 +85,74 @@ def likeliest_heights(strip: Strip[Linearisation], line: float, height: float) -
 
 
 class _OnLine:
-    """Both ways up the line give the walk of the reference, the walks of det(I - E) on any stretches, and the
-    phase that those add. It is None if a walk failed.
-    """
-
     def __init__(self, strip: Strip[Linearisation], line: float, height: float) -> None:
         self._strip, self._line, self.height = strip, line, height
         self._structure = structure = strip.linearisation.state.structure
         self._blocks, self.reference = strip.along(line, height), Reference(structure)
-        ranks, self._groups = structure.coupling.ranks, structure.coupling.total
-        each = -(-self._groups // ranks.size) * strip.work
-        # A few points at a time even when they are large, or the ranks would wait for each other at every
-        # one.
-        self._batch = max(_BATCH // each, 2 * ranks.size)
+        self._ranks, self._groups = structure.coupling.ranks, structure.coupling.total
+        # Several points at a time even when they are large, or the ranks would wait for each other at each.
+        self._batch = max(
+            _BATCH // (-(-self._groups // self._ranks.size) * strip.work), 4 + 2 * self._ranks.size
+        )
 
-    def together(self, points: int, thorough: bool) -> tuple[Walk, list[Walk], float | None]:
-        up = self._walk(self._own, np.linspace(0, self.height, points), thorough)
-        return up, [], None if up.turned is None else 0.0
+    def reference_walk(self, points: int, thorough: bool) -> Walk:
+        most = 40 * points + 60 * self._groups if thorough else 2 * points + 150
+        return self.reference.walk(self._blocks, np.linspace(0, self.height, points), most, self._batch)
 
-    def apart(self, points: int, thorough: bool) -> tuple[Walk, list[Walk], float | None]:
-        # The radius has no slope to go with it, so it takes two points for each period.
-        up = self._walk(self._own, np.linspace(0, self.height, 2 * points), thorough)
-        if up.turned is None:
-            return up, [], None
+    def radii(self, heights: np.ndarray) -> np.ndarray:
+        return in_batches(lambda w: self.reference.rouche(self._blocks(w), None), self._batch)(heights)
+
+    def stretches(
+        self, heights: np.ndarray, points: int, known: np.ndarray
+    ) -> tuple[list[Walk], float | None]:
+        """The walks of det(I - E) where the bound fails at these heights, and the phase that they add."""
         determinant = Determinant(self._structure.coupling, self._structure.mixed)
+        roots, spacing = (known - self._line) / 1j, self.height / points
 
         def logarithm(blocks: np.ndarray, between: np.ndarray | float = 1.0) -> np.ndarray:
-            """Of det(I - E), with the mixing between groups times a factor."""
-            return determinant(blocks, between) - self.reference.logarithms(blocks)
+            return determinant(blocks, between) - self._ranks.sum(self.reference.factors(blocks).sum(axis=1))
+
+        def of_known(w: np.ndarray) -> np.ndarray:
+            """Continuous along the line, since no root lies on it."""
+            return np.log((w[:, None] - roots) * 1j * np.sign(roots.imag)).sum(axis=1)
+
+        def follow(function: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> Walk:
+            # A line that needs more is deep in a cluster of roots, and is better moved.
+            return walk(in_batches(function, self._batch), start, 2 * len(start) + 60 + self._groups // 2)
 
         def phase_at(height: float) -> float | None:
-            """Along t E from t = 0, where the bound allows no zero."""
+            """Along t E from t = 0, where the bound allows no zero. At the real axis no branch is needed."""
             blocks = self._blocks(np.array([height]))
-            return self._walk(
-                lambda t: logarithm(np.repeat(blocks, len(t), axis=0), t), np.array([0, 0.6, 1]), True
-            ).turned
+            path = (
+                follow(lambda t: logarithm(np.repeat(blocks, len(t), axis=0), t), _SHARES) if height else None
+            )
+            return path.turned if path else 0.0
 
-        stretches, added = [], 0.0
-        for low, high in up.points[_stretches(may_reach_one(up.points, self.radii(up.points)))]:
-            heights = np.linspace(low, high, 2 + int((high - low) / self.height * points))
-            stretches.append(self._walk(lambda w: logarithm(self._blocks(w)), heights, True))
-            # At the real axis the phase of the whole is a multiple of pi by itself.
-            turned, first, last = stretches[-1].turned, phase_at(low) if low else 0.0, phase_at(high)
+        walks, added = [], 0.0
+        for ends in _stretches(heights, may_reach_one(heights, self.radii(heights)), _SHORT_GAP * spacing):
+            start = np.linspace(ends[0], ends[1], 2 + int(np.ptp(ends) / spacing))
+            walks.append(follow(lambda w: logarithm(self._blocks(w)) - of_known(w), start))
+            turned, first, last = walks[-1].turned, phase_at(ends[0]), phase_at(ends[1])
             if turned is None or first is None or last is None:
-                return up, stretches, None
-            added += first + turned - last
-        return up, stretches, added
+                return walks, None
+            added += first + turned + np.diff(of_known(ends))[0].imag - last
+        return walks, added
 
     def link_to_smooth(self) -> complex | None:
         """The change along the straight path to the tail's reference, on which its bound allows no zero."""
         top = self._blocks(np.array([self.height]))
         step = self._strip.envelope(self._line).smooth(np.array([self.height])) - top
-        link = walk(
-            lambda t: self.reference.logarithms(top + t[:, None, None, None] * step),
-            np.linspace(0, 1, 3),
-            1000,
-        )
+        link = self.reference.walk(lambda t: top + t[:, None, None, None] * step, np.linspace(0, 1, 3), 1000)
         return None if link.turned is None else link.logs[-1]
 
-    def radii(self, heights: np.ndarray) -> np.ndarray:
-        return in_batches(lambda w: self.reference.rouche(self._blocks(w), None), self._batch)(heights)
 
-    def _own(self, heights: np.ndarray) -> np.ndarray:
-        return self.reference.logarithms(self._blocks(heights))
-
-    def _walk(
-        self, logarithm: Callable[[np.ndarray], np.ndarray], points: np.ndarray, thorough: bool
-    ) -> Walk:
-        most = 40 * len(points) + 60 * self._groups if thorough else 2 * len(points) + 150
-        return walk(in_batches(logarithm, self._batch), points, most)
-
-
-def _stretches(marked: np.ndarray) -> np.ndarray:
-    """The first and last index of each run of marked points, with one point to spare on each side."""
+def _stretches(heights: np.ndarray, marked: np.ndarray, gap: float) -> np.ndarray:
+    """The ends of each run of marked heights, with one height to spare on each side."""
     places = np.flatnonzero(marked)
-    runs = np.split(places, np.flatnonzero(np.diff(places) > _SHORT_GAP) + 1) if len(places) else []
-    return np.array([[run[0] - 1, run[-1] + 1] for run in runs], int).reshape(-1, 2).clip(0, len(marked) - 1)
+    runs = np.split(places, np.flatnonzero(np.diff(heights[places]) > gap) + 1) if len(places) else []
+    return heights[
+        np.array([[run[0] - 1, run[-1] + 1] for run in runs], int).reshape(-1, 2).clip(0, len(marked) - 1)
+    ]
 
 
 def log_determinants(linearisation: Linearisation, shifts: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectra.analysis.spectrum.reference import Reference, in_batches, may_reach_one
-from spectra.analysis.spectrum.winding import Walk, walk
+from spectra.analysis.spectrum.winding import Walk
 from spectra.operators.protocol import Structure
 from spectra.operators.records import Envelope
 
@@ -45,10 +45,8 @@ def tail_of(envelope: Envelope, structure: Structure, line: float, lowest: float
         return np.array([known[w] for w in heights.tolist()]).T
 
     def first_clear(heights: np.ndarray, which: int) -> int:
-        return min(
-            np.flatnonzero(may_reach_one(heights, radii(heights)[which])).max(initial=-1) + 1,
-            len(heights) - 1,
-        )
+        unclear = np.flatnonzero(may_reach_one(heights, radii(heights)[which]))
+        return min(int(unclear.max(initial=-1)) + 1, len(heights) - 1)
 
     heights = _heights(np.concatenate(coupling.ranks.gather(envelope.poles)) - line, lowest, envelope.spacing)
     while not radii(heights)[0, -1] < 0.5:
@@ -59,15 +57,11 @@ def tail_of(envelope: Envelope, structure: Structure, line: float, lowest: float
     heights = heights[min(first_clear(heights, 1), top) : top + 1]
     up = Walk.at(heights[-1])
     if len(heights) > 1:
-        whole = walk(
-            in_batches(lambda w: reference.logarithms(envelope.smooth(w)), batch), heights, 40 * len(heights)
-        )
+        whole = reference.walk(envelope.smooth, heights, 40 * len(heights), batch)
         # The walk's own points crowd where the reference is near to 0, which is where the bound peaks.
         up = up if whole.turned is None else whole.since(first_clear(whole.points, 1))
     highest = envelope.smooth(heights[-1:])
-    out = walk(
-        lambda shares: reference.logarithms(shares[:, None, None, None] * highest), np.linspace(0, 1, 5), 1000
-    )
+    out = reference.walk(lambda shares: shares[:, None, None, None] * highest, np.linspace(0, 1, 5), 1000)
     return None if out.turned is None else Tail(float(up.points[0]), up.ending_at(out.logs[-1]))
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from spectra.analysis.spectrum import candidates
 from spectra.analysis.spectrum.counting import Scan, multiplicity
 from spectra.analysis.spectrum.eigenvalues import eigenvalues_near
-from spectra.analysis.spectrum.on_border import estimates_near, is_large, root_near
+from spectra.analysis.spectrum.on_border import estimate_near, is_large, root_near
 from spectra.operators.protocol import Linearisation
 
-PER_SHIFT, _PER_PROBE = 3, 4
+PER_SHIFT = 3
 _MOST_CONFIRMED = 24
 # Distances, relative to a root's size. None decides a verdict: a wrong choice makes the count disagree.
 _REAL, _SAME, _SAME_ON_ANOTHER_MESH, _SAME_SHIFT, _SAME_GUESS = 1e-7, 1e-6, 1e-4, 1e-3, 2e-3
@@ -24,6 +24,7 @@ class KnownRoots:
         self.linearisation, self.roots, self.shifts = linearisation, np.empty(0, complex), 0
         self._floor = max(floor, linearisation.lowest_shift)
         self._unit = 1 / linearisation.state.structure.lifetime
+        self.dropped = np.empty(0, complex)  # from other meshes: they only show where a line should not go
         self._tried: list[complex] = []
 
     @property
@@ -73,17 +74,11 @@ class KnownRoots:
                 most -= 1
 
     def probe(self, shifts: np.ndarray) -> None:
-        """An estimate is only good near the height of its own shift."""
-        found = [
-            (x, shift)
-            for shift in shifts.tolist()
-            for x in estimates_near(self.linearisation, shift, _PER_PROBE)
-        ]
-        reach = max(
-            min((abs((x - shift).imag) for x, shift in found), default=0), 0.6 * abs(shifts[1] - shifts[0])
-        )
-        guesses = [complex(x.real, abs(x.imag)) for x, shift in found if abs((x - shift).imag) <= reach]
-        self.follow(guesses, self._floor, 2)
+        """Converge from the shift that has a root nearest to it."""
+        found = [(x, shift) for shift in shifts.tolist() if (x := estimate_near(self.linearisation, shift))]
+        for estimate, shift in sorted(found, key=lambda pair: abs(pair[0] - pair[1]))[:2]:
+            if self._converge(estimate + abs(estimate - shift) / 3):
+                return
 
     def _converge(self, guess: complex) -> bool:
         """Whether a new root was found."""

@@ -15,7 +15,7 @@ from spectra.operators.protocol import Linearisation
 _LARGE_PENCIL = 4000  # unknowns
 _DIFFERENCE = 1e-6  # of the model's slowest rate, for D'
 _NEAR = 1e-5  # of the same: after such a step, what is left is below what rounding leaves
-_MOST_STEPS, _RESTARTS = 8, 6
+_MOST_STEPS, _RESTARTS = 12, 8
 _ROUGH, _FINE = 1e-2, 1e-7  # residuals
 
 
@@ -24,29 +24,33 @@ def is_large(linearisation: Linearisation) -> bool:
     return structure.unknowns * structure.coupling.total > _LARGE_PENCIL
 
 
-def estimates_near(linearisation: Linearisation, shift: complex, count: int) -> np.ndarray:
-    """The roots nearest to a shift, to first order."""
-    return _linear_problem(linearisation, shift, None, count, _ROUGH)[0]
+def estimate_near(linearisation: Linearisation, shift: complex) -> complex | None:
+    """The root nearest to a shift, to first order."""
+    return next(iter(_linear_problem(linearisation, shift, None, _ROUGH)[0].tolist()), None)
 
 
 def root_near(linearisation: Linearisation, guess: complex) -> Eigenpair | None:
     """None if the steps do not shrink. `noise` is the last step's own error, and the left vector is rough."""
     unit, right, earlier = 1 / linearisation.state.structure.lifetime, None, np.inf
     for _ in range(_MOST_STEPS):
-        roots, right, left = _linear_problem(linearisation, guess, right, 1, _FINE)
+        roots, right, left = _linear_problem(
+            linearisation, guess, right, _ROUGH if unit < earlier < np.inf else _FINE
+        )
         if not len(roots) or (step := abs(roots[0] - guess)) > 1.5 * earlier:
             return None
-        guess, earlier = complex(roots[0]), step
-        if step < _NEAR * unit:
+        guess = complex(roots[0])
+        if step < _NEAR * unit and not unit < earlier < np.inf:
             noise = (step + _DIFFERENCE * unit) * (step / unit + 1e-3 * _DIFFERENCE) + step * _DIFFERENCE
             return Eigenpair(guess, noise + 8 * EPSILON * abs(guess), right, left)
+        # V grows wilder to the left, so a long step stops short, on the right of its estimate.
+        guess, earlier = guess + step / 3 * (step > unit), max(step, _NEAR * unit)
     return None
 
 
 def _linear_problem(
-    linearisation: Linearisation, shift: complex, start: np.ndarray | None, count: int, tolerance: float
+    linearisation: Linearisation, shift: complex, start: np.ndarray | None, tolerance: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The estimates, nearest first, with the right and left vectors of the first. There may be none."""
+    """The estimate, with its right and left vectors. All three are empty if there is none."""
     structure, none = linearisation.state.structure, np.empty(0)
     backend, difference = structure.coupling.backend, _DIFFERENCE / structure.lifetime
     if not shift.real > linearisation.lowest_shift:
@@ -64,7 +68,7 @@ def _linear_problem(
         if not 0 < (size := backend.ranks.largest(image)) < np.inf:
             return none, none, none
         values, vectors = backend.eigenpairs(
-            Eigenproblem(apply, image / size, count, "modulus", tolerance, _RESTARTS)
+            Eigenproblem(apply, image / size, 1, "modulus", tolerance, _RESTARTS)
         )
         if not len(values):
             return none, none, none

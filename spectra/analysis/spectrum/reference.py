@@ -14,6 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spectra.analysis.spectrum.winding import Walk, walk
 from spectra.operators.determinant import dense_logarithms
 from spectra.operators.protocol import Structure
 
@@ -32,11 +33,17 @@ class Reference:
             np.where(mixed, coupling.own_shares[:, None], 1.0) if self.keeps_groups_apart else np.ones((1, 1))
         )
 
-    def logarithms(self, smooth: np.ndarray) -> np.ndarray:
-        total = dense_logarithms(self._blocks(smooth) * self._own[:, None]).sum(axis=1)
-        return (self._coupling.ranks.sum if self.keeps_groups_apart else self._coupling.ranks.broadcast)(
-            total
-        )
+    def walk(
+        self, smooth: Callable[[np.ndarray], np.ndarray], points: np.ndarray, most: int, batch: int = 64
+    ) -> Walk:
+        """Of the reference, for an S that depends on one number."""
+        ranks = self._coupling.ranks if self.keeps_groups_apart else None
+        return walk(in_batches(lambda x: self.factors(smooth(x)), batch), points, most, ranks)
+
+    def factors(self, smooth: np.ndarray) -> np.ndarray:
+        """The logarithm of the factor of each of this rank's groups: (points, groups)."""
+        logarithms = dense_logarithms(self._blocks(smooth) * self._own[:, None])
+        return logarithms if self.keeps_groups_apart else self._coupling.ranks.broadcast(logarithms)
 
     def nyquist(self, smooth: np.ndarray, rest: np.ndarray) -> np.ndarray:
         whole = np.abs(self._blocks(smooth)) + self._blocks(rest)

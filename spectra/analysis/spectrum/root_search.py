@@ -166,8 +166,13 @@ class _Search:
             top = parts[0] if self._has_many_unstable() else min(parts[0], 0.0)
         else:
             return max(self._floor, 4 * min(self._agreed_line, -self._unit))
-        margin = 0.02 * self._unit if self._right_of is not None else max(0.05 * abs(top), 0.2 * self._unit)
-        edges = np.r_[top, parts[parts < top], max(top - 2 * margin, min(self._floor, top))]
+        margin = (
+            0.02 * self._unit
+            if self._right_of is not None
+            else max(0.05 * abs(top), 0.2 * self._unit) / (4 if self._clustered else 1)
+        )
+        others = np.r_[parts, self._known.dropped.real]
+        edges = np.r_[top, -np.sort(-others[others < top]), max(top - 2 * margin, min(self._floor, top))]
         edges = edges[edges >= edges[-1]]
         gaps = -np.diff(edges)
         first = int(np.argmax(gaps >= min(0.02 * margin, gaps.max())))

@@ -5,7 +5,13 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-_MISMATCH, _BEND, _GRADING = 0.5, 2.0, 4.5
+from spectra.parallel import Communicator
+
+# A zero within half a step of the path changes the slope by more than 4 over that step, and a missed turn
+# would
+# need a mismatch of 2 pi. Both limits are well inside those.
+_MISMATCH, _BEND = 0.5, 2.0
+_GRADING = 4.5  # the most that a step may exceed its neighbour
 
 
 @dataclass(frozen=True)
@@ -41,43 +47,58 @@ class Walk:
         return float(self.logs[-1].imag) if len(self.logs) else None
 
 
-def walk(logarithm: Callable[[np.ndarray], np.ndarray], points: np.ndarray, most: int) -> Walk:
+def walk(
+    logarithm: Callable[[np.ndarray], np.ndarray],
+    points: np.ndarray,
+    most: int,
+    ranks: Communicator | None = None,
+) -> Walk:
     """`logarithm` gives log f, up to multiples of 2 pi i.
 
     Samples alone could miss a whole turn. So each has a slope too, from a close twin, and a step is accepted
     only if the slopes at its ends are alike and predict its change. A zero near the step upsets both.
+
+    The logarithms may have a second axis, and be spread over `ranks`, for a product of factors. Each factor
+    is then followed by itself, which takes far fewer steps than the product would.
     """
-    length = points[-1] - points[0]
-    values, slopes = np.zeros((2, len(points)), complex)
+    ranks, length = ranks or Communicator(), points[-1] - points[0]
+    values = slopes = np.empty((0, 0), complex)
     twins, unknown = np.full(len(points), np.inf), np.ones(len(points), bool)
     while True:
         steps = np.diff(points)
         room = np.minimum(np.r_[np.inf, steps], np.r_[steps, np.inf])
         stale = twins > room / 16
         twins[stale] = room[stale] / 1024
-        inward = np.where(points < points[-1], twins, -twins)[stale]
-        found = logarithm(np.r_[points[unknown], points[stale] + inward])
-        if not np.isfinite(found).all():
-            return Walk(points[~unknown], slopes[~unknown], np.empty(0), np.zeros((~unknown).sum()))
+        inward = np.where(points < points[-1], twins, -twins)
+        found = logarithm(np.r_[points[unknown], (points + inward)[stale]])
+        found = found.reshape(len(found), -1)
+        if not values.size:
+            values, slopes = np.zeros((2, len(points), found.shape[1]), complex)
+        if ranks.max(not np.isfinite(found).all()):
+            return Walk(
+                points[~unknown], ranks.sum(slopes[~unknown].sum(axis=1)), np.empty(0), inward[~unknown] / 2
+            )
         values[unknown] = found[: unknown.sum()]
-        slopes[stale] = _wrapped(found[unknown.sum() :] - values[stale]) / inward
-        offsets = np.where(points < points[-1], twins, -twins) / 2
-        predicted = steps * (slopes[1:] + slopes[:-1]) / 2
-        mismatch = _wrapped(np.diff(values) - predicted)
-        rough = (np.abs(mismatch) > _MISMATCH) | (np.abs(np.diff(slopes)) * steps > _BEND)
-        rough |= steps > _GRADING * np.minimum(room[1:], room[:-1])
-        if not rough.any():
-            return Walk(points, slopes, np.r_[0, np.cumsum(predicted + mismatch)], offsets)
-        if len(points) > most or steps[rough].min() < 1e-11 * length:
-            return Walk(points, slopes, np.empty(0), offsets)
+        slopes[stale] = _wrapped(found[unknown.sum() :] - values[stale]) / inward[stale, None]
+        predicted = steps[:, None] * (slopes[1:] + slopes[:-1]) / 2
+        mismatch = _wrapped(np.diff(values, axis=0) - predicted)
+        bent = np.abs(np.diff(slopes, axis=0)) * steps[:, None] > _BEND
+        rough = ranks.max(((np.abs(mismatch) > _MISMATCH) | bent).any(axis=1))
+        rough = rough | (steps > _GRADING * np.minimum(room[1:], room[:-1]))
+        if not rough.any() or len(points) > most or steps[rough].min() < 1e-11 * length:
+            logs = (
+                np.empty(0)
+                if rough.any()
+                else np.r_[0, np.cumsum(ranks.sum((predicted + mismatch).sum(axis=1)))]
+            )
+            return Walk(points, ranks.sum(slopes.sum(axis=1)), logs, inward / 2)
         places = np.flatnonzero(rough) + 1
         unknown = np.insert(np.zeros(len(points), bool), places, True)
-        points = np.insert(points, places, points[places] - steps[rough] / 2)
-        values, slopes, twins = (
-            np.insert(values, places, 0),
-            np.insert(slopes, places, 0),
+        points, twins = (
+            np.insert(points, places, points[places] - steps[rough] / 2),
             np.insert(twins, places, np.inf),
         )
+        values, slopes = (np.insert(x, places, 0, axis=0) for x in (values, slopes))
 
 
 def _wrapped(logarithms: np.ndarray) -> np.ndarray:

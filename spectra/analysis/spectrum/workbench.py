@@ -87,7 +87,7 @@ class Workbench:
 
     def _walk(self, strip: Strip[Linearisation], line: float, tail: Tail | None, thorough: bool) -> Scan:
         self._use(strip, line)
-        found = scan(strip, line, tail, thorough=thorough)
+        found = scan(strip, line, tail, self.known.roots, thorough=thorough)
         self._spent += _PER_CALL + 2 * sum(len(x.points) for x in found.walks) * strip.work
         return found
 
@@ -97,4 +97,5 @@ class Workbench:
         self._strip = strip
         if now is None or not np.array_equal(now.mesh.edges, strip.mesh.edges):
             self._spent, self.known = self.spent, KnownRoots(strip.linearisation, self._floor)
+            self.known.dropped = np.r_[earlier.dropped, earlier.roots[1:]]
             self.known.seek(list(earlier.right_of(min(line, np.nextafter(earlier.rightmost, -np.inf)))))
