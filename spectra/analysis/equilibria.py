@@ -10,7 +10,7 @@ from spectra.analysis.refinement import TIGHTEST, Converged
 from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Stability
 from spectra.analysis.spectrum.finder import Spectrum
 from spectra.analysis.spectrum.regions import finder_for
-from spectra.analysis.states.endemic import refine
+from spectra.analysis.states.endemic import population_growth, refine
 from spectra.analysis.states.endemic_search import Search, continued_states, endemic_states
 from spectra.analysis.states.measures import same_state
 from spectra.analysis.states.newton import Steady
@@ -30,6 +30,7 @@ class Endemic:
     stability: Stability
     unstable_roots: int | None
     shortfalls: tuple[str, ...]
+    population_growth: Estimate | None
 
     @property
     def infected(self) -> Estimate:
@@ -127,7 +128,9 @@ def _judge(
     unstable = verdicts.unstable_roots(spectrum.roots, spectrum.line, region)
     if unstable is None and stability == "unstable":
         unstable = spectrum.counted_unstable
-    return Endemic(done, spectrum, stability, unstable, tuple(shortfalls))
+    return Endemic(
+        done, spectrum, stability, unstable, tuple(shortfalls), population_growth(state, tolerance)
+    )
 
 
 def endemic_equilibrium(statement: Statement, endemic: Endemic) -> Equilibrium:
@@ -148,6 +151,7 @@ def endemic_equilibrium(statement: Statement, endemic: Endemic) -> Equilibrium:
         scalars_of(state),
         modes,
         by_group(statement, structure, structure.infected_by_group(state) / endemic.infected.value),
+        endemic.population_growth,
     )
 
 
@@ -173,5 +177,6 @@ def disease_free_equilibrium(outbreak: Outbreak) -> tuple[Equilibrium, Stability
         profiles_of(statement, state),
         scalars_of(state),
         modes,
+        population_growth=population_growth(outbreak.resolved, outbreak.tolerance),
     )
     return equilibrium, healthy

@@ -121,3 +121,4 @@ class Equilibrium:
     scalars: Mapping[str, float] = field(default_factory=Named, repr=False)
     eigenfunctions: Mapping[str, AgeFunction] = field(default_factory=Named, repr=False)
     infected_shares: Mapping[str, float] = field(default_factory=Named, repr=False)
+    population_growth: Estimate | None = None

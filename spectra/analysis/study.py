@@ -89,7 +89,10 @@ class Study:
         if abs(radius - 1) < _NEUTRAL:
             raise NoDiseaseFreeState
         if radius > 1 and not self.doubts and not self.others:
-            self.doubts.append("The healthy can grow without bound: the only disease-free state lacks them.")
+            self.doubts.append(
+                "The healthy can grow without bound: the only disease-free state lacks them. If the "
+                "population is meant to grow, write proportions = true."
+            )
 
 
 def _is_empty(free: State) -> bool:

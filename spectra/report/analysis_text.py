@@ -148,6 +148,12 @@ def _completeness(result: Summary) -> list[str]:
         f"{x.essential_bound:.4g} ({x.kind})" for x in result.equilibria if x.essential_bound is not None
     ]
     said = [f"Any essential spectrum lies left of {', '.join(bounds)}."] if bounds else []
+    if growth := [
+        f"{numbers.estimate(x.population_growth)} ({x.kind})"
+        for x in result.equilibria
+        if x.population_growth
+    ]:
+        said.append(f"The numbers are shares of a population that grows at the rate {', '.join(growth)}.")
     proof = next(
         (x for x in result.theorems if x.applies and x.endemic_states is not None and not x.contradicted),
         None,

@@ -54,5 +54,5 @@ def _equilibrium(state: Equilibrium) -> dict[str, Any]:
     return picked(
         state,
         "kind infected stability unstable_roots roots complete_right_of "
-        "essential_bound scalars infected_shares",
+        "essential_bound scalars infected_shares population_growth",
     )

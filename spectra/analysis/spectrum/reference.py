@@ -21,6 +21,7 @@ from spectra.operators.protocol import Structure
 _ONE_BLOCK = 150  # unknowns in all groups
 _NEGLIGIBLE = 0.05  # a radius that is not worth more power steps
 _MOST_POWER_STEPS = 60
+_LONGEST_CHAIN = 8  # of fields that only pass a value on: until its end is reached, a step may gain nothing
 
 
 class Reference:
@@ -82,13 +83,14 @@ class Reference:
         """
         ranks, groups = self._coupling.ranks, self._coupling.count if self.keeps_groups_apart else 1
         vectors, best = np.ones((points, groups, size)), np.full(points, np.inf)
-        for _ in range(_MOST_POWER_STEPS):
+        for step in range(_MOST_POWER_STEPS):
             ratios = apply(vectors) / vectors
             largest = ranks.max(np.nan_to_num(ratios.max(axis=(1, 2)), nan=np.inf))
             best, earlier = np.minimum(best, largest), best
             # What matters is the side of 1, so a radius is left alone once a step gains little of its
             # distance.
-            if not ((best > _NEGLIGIBLE) & (earlier - best > 0.01 * np.abs(1 - best))).any():
+            gains = (earlier - best > 0.01 * np.abs(1 - best)) | ((best > 0.5) & (step < _LONGEST_CHAIN))
+            if not ((best > _NEGLIGIBLE) & gains).any():
                 break
             shares = np.maximum(ratios / np.maximum(largest, 1e-300)[:, None, None], 1e-5)
             vectors = vectors * np.sqrt(shares * np.sqrt(shares))

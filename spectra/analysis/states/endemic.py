@@ -3,11 +3,13 @@
 import numpy as np
 
 from spectra.analysis.refinement import Converged, Trial, converge
+from spectra.analysis.results import Estimate
 from spectra.analysis.states.measures import undershoot
 from spectra.analysis.states.newton import Steady, settle
 from spectra.errors import ConvergenceError
 from spectra.operators.protocol import State, Structure
 
+_RATES_IN_A_LIFE = 100  # a growth rate is a difference of rates up to so many times the slowest
 _UNDERSHOOT = 1e-2  # what a coarse mesh may leave of a density that is truly non-negative
 
 
@@ -28,6 +30,20 @@ def refine(state: State, tolerance: float) -> Converged[Steady]:
         )
 
     return converge(solve, state.structure.with_order(max(state.structure.mesh.order, 8)), tolerance)
+
+
+def population_growth(state: State, tolerance: float) -> Estimate | None:
+    """At any steady state of shares. Near 0 it is measured against the model's slowest rate."""
+    if state.structure.population_growth(state) is None:
+        return None
+
+    def solve(structure: Structure, earlier: Steady | None) -> Trial[Steady]:
+        steady, unit = settle_on(structure, earlier.state if earlier else state), 1 / structure.lifetime
+        rate = np.array([structure.population_growth(steady.state)])
+        noise = steady.noise * (np.abs(rate) + _RATES_IN_A_LIFE * unit)
+        return Trial(structure, rate, noise, lambda: structure.shapes(steady.state), steady, unit)
+
+    return converge(solve, state.structure, tolerance).estimate
 
 
 def settle_on(structure: Structure, near: State) -> Steady:

@@ -80,7 +80,7 @@ def in_proportions(equations: Equations) -> Equations:
     strong, gentle = (
         diluted(add(flow, birth_rate, multiply(turnover, x))) for x in (stiff, subtract(size, ONE))
     )
-    return replace(strong, gentler=gentle)
+    return replace(strong, gentler=gentle, added_root=multiply(number(-_RETURN), turnover))
 
 
 def inhomogeneous_part(equations: Equations) -> str | None:
