@@ -77,7 +77,6 @@ class Equations:
     jumps: tuple[Jump, ...] = ()
     helpers: dict[str, str] = field(default_factory=dict)
     population_growth: Expr | None = None
-    added_root: Expr | None = None  # one that only the way of writing the shares has
     gentler: Equations | None = None  # with the same steady states, and easier to solve from afar
 
     @cached_property

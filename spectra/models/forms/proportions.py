@@ -5,6 +5,7 @@ change. Here g = N' / N is births plus the net change of all densities, less tho
 
 The total n of the shares would then be 1 only if it started so. With g = (N' at u) / n + k (n - 1) near
 n = 1, it returns there at the rate k. That leaves the shares' own dynamics alone, and adds one root at -k.
+That lies left of the essential spectrum, or of where modes grow too much with age to be searched for.
 """
 
 import math
@@ -80,7 +81,7 @@ def in_proportions(equations: Equations) -> Equations:
     strong, gentle = (
         diluted(add(flow, birth_rate, multiply(turnover, x))) for x in (stiff, subtract(size, ONE))
     )
-    return replace(strong, gentler=gentle, added_root=multiply(number(-_RETURN), turnover))
+    return replace(strong, gentler=gentle)
 
 
 def inhomogeneous_part(equations: Equations) -> str | None:

@@ -220,7 +220,9 @@ def _require_decay(state: AgeState) -> None:
     slopes = slopes_at(state, "infected", dict.fromkeys(equations.routes, 0.0))
     # The shares of a shrinking population grow with age, although its people do not.
     shrinking = max(-(state.structure.population_growth(state) or 0), 0)
-    grows = abscissa(slopes.rates) - shrinking > _ROUNDING * np.abs(slopes.rates).max(axis=(-1, -2), initial=0)
+    grows = abscissa(slopes.rates) - shrinking > _ROUNDING * np.abs(slopes.rates).max(
+        axis=(-1, -2), initial=0
+    )
     if grows.any():
         names = ", ".join(_name(state, i) for i in slopes.densities)
         raise GrowingTransitions.since(f"{names} grow{_at(state, grows)}")

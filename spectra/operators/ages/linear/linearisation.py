@@ -54,13 +54,6 @@ class AgeLinearisation(Transfer):
         adjoint, _ = self.adjoint(left, 0.0)
         return Shapes([np.moveaxis(adjoint, -1, 0)], [], np.empty((len(self.mesh), 0)), both_sides=True)
 
-    def shift_amplified_by(self, exponent: float) -> float:
-        """It also stays right of a root that the equations only have from being rewritten."""
-        shift, added = super().shift_amplified_by(exponent), self.grid.equations.added_root
-        if added is None or self.slopes.block == "infected":
-            return shift
-        return max(shift, 0.95 * float(self.state.ageless([added]).max()))
-
     def reaching_further(self, limit: float) -> Structure:
         lowest = self.lowest_shift
         further = max(lowest - abs(lowest - self.growth.max()) - 1 / self.grid.lifetime, limit)
