@@ -92,6 +92,52 @@ def test_a_whole_epidemic_from_a_given_state_is_that_of_the_ode(solver):
     assert abs(run.infected - exact).max() <= run.error.max() <= 1e-3 * exact.max()
 
 
+_BY_INFECTION_AGE = {
+    "max_age": np.inf,
+    "integrals": {"force": "10 * recovery * I(b)"},
+    "densities": {"I": {"birth": "new(force * S)", "change": "-recovery * I"}},
+    "scalars": {"S": {"change": "0.02 * (1 - S) - force * S"}},
+}
+_WITHOUT_AGE = {
+    "scalars": {
+        "S": {"change": "0.02 * (1 - S) - 10 * recovery * I * S"},
+        "I": {"change": "new(10 * recovery * I * S) - recovery * I"},
+    }
+}
+
+
+@pytest.mark.parametrize(
+    ("equations", "first", "recovery", "lowest"),
+    [(_BY_INFECTION_AGE, "0.05 * exp(-50 * a)", 50, 1e-30), (_WITHOUT_AGE, 1e-3, 1500, 0.0)],
+    ids=["no-oldest-age", "past-underflow"],
+)
+def test_a_trough_times_the_next_epidemic(equations, first, recovery, lowest, solver):
+    """The reference follows log I. The second model falls by over a thousand orders of magnitude."""
+    model, start = spectra.System(infected=["I"], recovery=recovery, **equations), {"I": first, "S": 0.5}
+
+    def change(_, state):
+        s, log_i = state
+        return [0.02 * (1 - s) - 10 * recovery * s * np.exp(min(log_i, 0)), recovery * (10 * s - 1)]
+
+    exact = solve_ivp(
+        change,
+        (0, 12),
+        [0.5, np.log(1e-3)],
+        "DOP853",
+        rtol=1e-12,
+        atol=1e-13,
+        dense_output=True,
+        max_step=0.01,
+    )
+    second_peak = exact.t[np.argmax(np.where(exact.t > 1, exact.y[1], -np.inf))]
+    run = spectra.simulate(model, second_peak, initial=start, solver=solver)
+    infected = np.exp(exact.sol(run.time)[1])
+    assert run.infected.min() <= lowest
+    assert run.infected[-1] == pytest.approx(infected[-1], rel=1e-4)
+    assert run.infected == pytest.approx(infected, rel=1e-2, abs=1e-300)
+    assert abs(run.infected - infected).max() <= run.error.max()
+
+
 def test_the_file_begins_with_time_and_infected(command, model_file, tmp_path):
     options = ["--until", 1, "--points", 5, "--tol", 1e-2, "--out", tmp_path / "run.csv"]
     assert command("simulate", model_file(SIR_FILE), *options).code == 0

@@ -1,18 +1,27 @@
 """The nonlinear equations in time, on the unknowns of the pencil, for one rank.
 
-An integral has no time derivative. It is given a tiny one, so that it relaxes to its value at once. Any stiff
-integrator then copes, and the Jacobian stays the sparse A + C.
+    mass x' = imbalance(x) = constant x + the formulas at the nodes, at birth and at each jump
+
+`constant` is the pencil without any slopes: transport, and the sums that make the integrals. Those have no
+mass. The columns of an array of vectors are different times, which are all evaluated in one call.
 """
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from discretization.mesh import Mesh
+from spectra.formulas.evaluation import Evaluator
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.linearisation import AgeLinearisation
+from spectra.operators.ages.linear.pencil import AgePencil, LocalRows
 from spectra.operators.ages.state import AgeState
+from spectra.operators.ages.time.places import Assembly, Place
+from spectra.operators.coupling import block_diagonal
 
-_RELAXATION = 1e-9  # as a share of the fastest time scale
+_SLOPES = ("rates", "inlet", "outlet", "direct", "birth", "lumped", "jump", "kick")
 
 
 class Dynamics:
@@ -22,13 +31,14 @@ class Dynamics:
 
     def __init__(self, like: AgeState) -> None:
         self.grid: Grid = like.grid
-        self.pencil = self._linearised(like).pencil
+        self.pencil = self._without_slopes(like)
+        self.mass = self.pencil.mass
         self._shape = (self.grid.coupling.count, *like.densities.shape[1:])
-        border, local = len(self.pencil.mass) - self.pencil.local_size, self.pencil.local_size
+        border, local = len(self.mass) - self.pencil.local_size, self.pencil.local_size
         self._ends = [int(np.prod(self._shape)), local - border, local]
-        mesh = self.grid.mesh
-        fastest = max(like.structure.shapes(like).rates.max(initial=0), mesh.order**2 / mesh.widths.min())
-        self._mass = np.where(self.pencil.mass > 0, self.pencil.mass, _RELAXATION / fastest)
+        self._constant, self._places = self.pencil.rows(), list(self._all_places())
+        self._assembly = Assembly(self._constant, self._places)
+        self._evaluators: dict[int, list[Evaluator]] = {}
 
     @staticmethod
     def next_mesh(mesh: Mesh) -> Mesh:
@@ -42,6 +52,23 @@ class Dynamics:
         passing = np.full(self._ends[1] - self._ends[0], m)
         return np.r_[np.arange(self._ends[0]) % m, passing, m + 1 + 2 * fields, m + 2 + 2 * fields]
 
+    @property
+    def vanishing(self) -> np.ndarray:
+        """The unknowns that are zero when nobody is infected."""
+        equations = self.grid.equations
+        densities, fields = (
+            [x in equations.vanishing for x in k] for k in (equations.densities, equations.fields)
+        )
+        return np.array([*densities, True, *np.repeat(fields, 2)])[self.kinds]
+
+    def people(self, name: str) -> sparse.csr_matrix:
+        """From a vector to the total of a class or a scalar in each group."""
+        grid, groups = self.grid, self._shape[0]
+        chosen = np.array([x == name for x in grid.equations.densities], bool)
+        weights = grid.coupling.spread((grid.weight * grid.mesh.weights)[..., None] * chosen)
+        aged = block_diagonal(weights.reshape(groups, 1, -1)) @ self._part(0)
+        return aged + self._in_each_group(grid.unknowns_of([name])[None] * 1.0) @ self._part(3)
+
     def state(self, vector: np.ndarray) -> AgeState:
         densities = vector[: self._ends[0]].reshape(self._shape)
         return AgeState.of(self.grid, self.pencil.border_of(vector), densities)
@@ -53,43 +80,86 @@ class Dynamics:
         vector = np.r_[
             spread(state.densities).ravel(), self.filled(integrands), moments, spread(state.border).ravel()
         ]
-        integrals = np.flatnonzero(self.pencil.mass == 0)
+        integrals, imbalance = np.flatnonzero(self.mass == 0), self.imbalance_at(np.zeros(1))
         for _ in range(2 * len(self.grid.equations.terms)):  # an integral may use those before it
-            vector[integrals] += np.nan_to_num(self._imbalance(vector)[integrals])
+            vector[integrals] += np.nan_to_num(imbalance(vector[:, None])[integrals, 0])
         return vector
-
-    def rate(self, vector: np.ndarray) -> np.ndarray:
-        return self._imbalance(vector) / self._mass
-
-    def jacobian(self, vector: np.ndarray) -> sparse.csr_matrix:
-        return sparse.diags(1 / self._mass) @ self._linearised(self.state(vector)).pencil.rows()
 
     def filled(self, integrands: np.ndarray) -> np.ndarray:
         """What steady integrands leave on its way to the integrals: here, nothing."""
         return np.empty(0)
 
-    def passed(self, integrands: np.ndarray, passing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """What arrives at the integrals, and the weak change of what is on its way."""
-        return integrands, passing
+    def imbalance_at(self, times: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """From (unknowns, times) to the same."""
+        places = list(zip(self._places, self.evaluators_at(times), strict=True))
+        return lambda vectors: sum((place(at, vectors) for place, at in places), self._constant @ vectors)
 
-    def _linearised(self, state: AgeState) -> AgeLinearisation:
-        return self.linearisation_type.at(self.grid, state, "all")
+    def jacobian(self, vector: np.ndarray, time: float) -> sparse.csc_matrix:
+        """That of the imbalance. Every entry of its diagonal is stored."""
+        places = zip(self._places, self.evaluators_at(np.array([time])), strict=True)
+        return self._assembly([place.slopes(at, vector) for place, at in places])
 
-    def _imbalance(self, vector: np.ndarray) -> np.ndarray:
-        grid, pencil, state = self.grid, self.pencil, self.state(vector)
-        weights, m = grid.mesh.weights[..., None], self._shape[-1]
-        densities, passing, moments, border = np.split(vector, self._ends)
-        nodal = grid.coupling.spread(state.nodal(grid.equations.at_each_age))
-        ageless = grid.coupling.spread(state.ageless(grid.equations.without_age))
-        changes = (
-            pencil.transport @ densities
-            + (weights * nodal[..., :m]).ravel()
-            + pencil.inflow @ ageless[:, :m].ravel()
+    def evaluators_at(self, times: np.ndarray) -> list[Evaluator]:
+        """One for each place. No formula holds the time here, so they serve for any times."""
+        if len(times) not in self._evaluators:
+            self._evaluators[len(times)] = self.new_evaluators(times)
+        return self._evaluators[len(times)]
+
+    def new_evaluators(self, times: np.ndarray) -> list[Evaluator]:
+        return [Evaluator(self.grid.coupling.owned, a=x.ages[:, None], t=times) for x in self._places]
+
+    def _without_slopes(self, like: AgeState) -> AgePencil:
+        linear = self.linearisation_type.at(self.grid, like, "all")
+        zeros = {name: np.zeros_like(getattr(linear.slopes, name)) for name in _SLOPES}
+        return replace(linear, slopes=replace(linear.slopes, **zeros)).pencil
+
+    def _all_places(self) -> Iterator[Place]:
+        grid, equations, (_, elements, order, m) = self.grid, self.grid.equations, self._shape
+        names, each = equations.densities + equations.fields, self._in_each_group
+        density, field = np.split(np.eye(len(names)), [m])
+        force = grid.coupling.matrix(grid.mixed) @ self._part(3)
+
+        def at_nodes(block: np.ndarray) -> sparse.csr_matrix:
+            return each(sparse.kron(sparse.identity(elements * order), sparse.csr_matrix(block)))
+
+        values = at_nodes(density.T) @ self._part(0) + at_nodes(field.T) @ each(grid.border.to_nodes) @ force
+        weak = self._from_nodes(at_nodes(density), at_nodes(field))
+        yield Place(grid.mesh.nodes.ravel(), names, equations.at_each_age, values, weak)
+
+        scalars = field[grid.border.field_of_unknown] * grid.is_scalar[:, None]
+        weak = self._part(0).T @ self.pencil.inflow @ each(density) + self._part(3).T @ each(scalars)
+        at_birth = each(grid.border.at_birth) @ force
+        yield Place(np.zeros(1), equations.fields, equations.without_age, at_birth, weak.tocsr())
+
+        for jump, element in zip(grid.jumps, grid.jump_elements, strict=True):
+            end = np.kron(np.eye(1, elements, element), grid.mesh.element.right)
+            start = np.kron(np.eye(1, elements, element + 1), grid.mesh.element.left)
+            before = each(np.kron(end, np.eye(len(names)))) @ values
+            weak = (each(np.kron(start, np.eye(m))) @ self._part(0)).T.tocsr()
+            yield Place(np.array([np.nextafter(jump.age, 0)]), names, equations.after(jump), before, weak)
+
+    def _from_nodes(self, changes: sparse.csr_matrix, integrands: sparse.csr_matrix) -> sparse.csr_matrix:
+        """Values at the nodes enter the equations where the pencil takes in their slopes by the force."""
+        grid, (groups, *nodes, _) = self.grid, self._shape
+        weights = sparse.diags(self.mass[: self._ends[0]])
+        read = grid.read_at_points(np.ones((*nodes, len(grid.equations.fields))))
+        collect = grid.border.to_nodes.T @ sparse.diags(np.repeat(grid.mesh.weights, read.shape[-1]))
+        rows = LocalRows(
+            own=weights,
+            inlet=weights @ changes,
+            outlet=sparse.csr_matrix((integrands.shape[0], self._ends[0])),
+            direct=sparse.diags(np.tile(read.ravel(), groups)) @ integrands,
+            collect=self._in_each_group(collect),
+            moments=sparse.csr_matrix((self._ends[2] - self._ends[1], changes.shape[1])),
+            mass=self.mass[: self._ends[0]],
         )
-        if grid.jumps:
-            changes += pencil.edges[1] @ grid.coupling.spread(state.after_jumps - state.before_jumps).ravel()
-        integrands, passing = self.passed(grid.read_at_points(nodal[..., m:]), passing)
-        collected = grid.border.moments(integrands * weights).ravel()
-        read = (pencil.read @ vector[: self._ends[2]] - border).reshape(self._shape[0], -1)
-        on_border = np.where(grid.is_scalar, ageless[:, m + grid.border.field_of_unknown], read)
-        return np.concatenate([changes, passing, collected - moments, on_border.ravel()])
+        border = sparse.csr_matrix((len(self.mass) - self._ends[2], changes.shape[1]))
+        return sparse.vstack([*self.pencil.local_rows(rows)[1], border], "csr")
+
+    def _part(self, index: int) -> sparse.csr_matrix:
+        """Picks one of the four parts out of a vector."""
+        start, stop = [0, *self._ends, len(self.mass)][index : index + 2]
+        return sparse.identity(len(self.mass), format="csr")[start:stop]
+
+    def _in_each_group(self, block: np.ndarray | sparse.spmatrix) -> sparse.csr_matrix:
+        return sparse.kron(sparse.identity(self._shape[0]), sparse.csr_matrix(block), "csr")

@@ -1,8 +1,10 @@
 """A run in time, repeated on finer meshes with shorter steps until two runs agree."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from spectra.formulas.breaks import breaks_in
 from spectra.operators.ages.grid import Grid
@@ -16,42 +18,54 @@ _ORDERS = (4, 6, 8, 11)
 _FEWEST_ELEMENTS = 16
 _MOST_UNKNOWNS = 30_000  # past this no finer mesh is tried
 _LOOSEST_STEPS = 1e-2
+_LONGER = 1.5  # from run to run, where there is no oldest age, so that the error covers the cut
 
 
 def simulate(grid: Grid, kind: type[Dynamics], start: Start, times: np.ndarray, tolerance: float) -> Run:
+    def run(finer: Grid, step_tolerance: float) -> Run:
+        steady = start.steady(finer)
+        state, integrands = disturbed(steady, start)
+        dynamics = kind(state)
+        vectors = (dynamics.vector(state, integrands), dynamics.vector(steady, integrands_of(steady)))
+        return recorded(dynamics, march_in_time(dynamics, *vectors, times, step_tolerance), times)
+
+    return until_runs_agree(run, grid, kind, start, tolerance)
+
+
+def until_runs_agree(
+    run_on: Callable[[Grid, float], Run], grid: Grid, kind: type[Dynamics], start: Start, tolerance: float
+) -> Run:
     breaks = [breaks_in(x, "a", grid.equations.max_age) for x in start.given.values()]
     mesh = grid.mesh.with_edges(np.concatenate([np.empty(0), *breaks]))
     mesh = mesh.divided(mesh.widths * _FEWEST_ELEMENTS / mesh.end)
     earlier = None
     for level, order in enumerate(_ORDERS):
         finer = grid.on(mesh.with_order(order))
-        run = _run(finer, kind, start, times, min(tolerance, _LOOSEST_STEPS) / 4**level)
+        run = run_on(finer, min(tolerance, _LOOSEST_STEPS) / 4**level)
         if earlier is not None:
             run = replace(run, error=np.abs(run.infected - earlier.infected))
             agrees = run.error.max() <= tolerance * np.abs(run.infected).max()
             if agrees or finer.unknowns * grid.coupling.total > _MOST_UNKNOWNS:
                 break
             mesh = kind.next_mesh(mesh)
+        if grid.problem.unbounded:  # while the infected decline, the old among them count for more
+            mesh = grid.problem.longer(mesh, _LONGER)
         earlier = run
     return run
 
 
-def _run(grid: Grid, kind: type[Dynamics], start: Start, times: np.ndarray, tolerance: float) -> Run:
-    steady = start.steady(grid)
-    state, integrands = _disturbed(steady, start)
-    dynamics = kind(state)
-    vectors = (dynamics.vector(state, integrands), dynamics.vector(steady, _integrands(steady)))
-    names = [*grid.equations.classes, *grid.equations.scalars]
-    classes, groups = [], []
-    for state in map(dynamics.state, march_in_time(dynamics, *vectors, times, tolerance)):
-        classes.append([state.people([name]).sum() for name in names])
-        groups.append(state.people(grid.equations.infected))
-    infected = np.sum(groups, axis=1)
-    by_name = dict(zip(names, np.transpose(classes), strict=True))
-    return Run(times, infected, np.full(len(times), np.inf), by_name, np.transpose(groups))
+def recorded(dynamics: Dynamics, blocks: Iterable[np.ndarray], times: np.ndarray) -> Run:
+    """The totals of blocks of vectors, each (unknowns, some of the times)."""
+    equations = dynamics.grid.equations
+    names = [*equations.classes, *equations.scalars]
+    people = sparse.vstack([dynamics.people(name) for name in names], "csr")
+    totals = np.hstack([people @ block for block in blocks]).reshape(len(names), -1, len(times))
+    groups = totals[[name in equations.infected for name in names]].sum(axis=0)
+    classes = dict(zip(names, totals.sum(axis=1), strict=True))
+    return Run(times, groups.sum(axis=0), np.full(len(times), np.inf), classes, groups)
 
 
-def _disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
+def disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
     """The state at time 0, and the steady integrands that its infected came from."""
     grid, equations, spread = steady.grid, steady.grid.equations, steady.grid.coupling.spread
     source, share = steady, start.seed
@@ -77,9 +91,9 @@ def _disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
                     densities[..., equations.densities.index(helper)] = past
         else:
             densities[..., equations.densities.index(name)] = grid.at_nodes(formula)
-    return AgeState.of(grid, border, densities), _integrands(steady) + share * _integrands(source)
+    return AgeState.of(grid, border, densities), integrands_of(steady) + share * integrands_of(source)
 
 
-def _integrands(state: AgeState) -> np.ndarray:
+def integrands_of(state: AgeState) -> np.ndarray:
     equations = state.grid.equations
     return state.nodal(equations.at_each_age[len(equations.densities) :])
