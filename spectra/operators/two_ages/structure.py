@@ -107,10 +107,6 @@ class TwoAgeDynamics(Dynamics):
         along, entering, _ = _cohorts(self.grid).matrices
         return spsolve(along.tocsc(), -(entering @ integrands.ravel()), "NATURAL")
 
-    def passed(self, integrands: np.ndarray, passing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        along, entering, leaving = _cohorts(self.grid).matrices
-        return (leaving @ passing).reshape(integrands.shape), along @ passing + entering @ integrands.ravel()
-
 
 class TwoAges(Ages):
     problem_type = TwoAgeProblem
