@@ -13,9 +13,9 @@ from spectra.solvers.selection import choose
 BENCHMARKS = {
     "lapack": (one_population.against_lapack, True, False),
     "upwind": (one_population.against_upwinding, False, False),
-    "districts": (many_groups.against_full_operator, True, False),
-    "growth": (many_groups.ten_times_the_groups, True, False),
-    "ranks": (many_groups.on_two_ranks, False, True),
+    "country": (many_groups.stability_of_a_country, True, False),
+    "country-r0": (many_groups.r0_of_a_country, True, False),
+    "alike": (many_groups.against_full_operator, True, False),
     "sweep": (studies.sweeping, False, False),
     "sensitivity": (studies.sensitivities, False, False),
     "collocation": (collocation.against_collocation, False, False),

@@ -1,16 +1,50 @@
-"""One job in a fresh process. It prints its time, its answer, and the memory that it took above start-up."""
+"""One job in a fresh process. It prints its time, its answer, and the memory that it took above start-up.
+
+It uses the public interface alone, so that the first release can run it too.
+"""
 
 import json
 import sys
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import spectra
 from benchmarks import models
 from benchmarks.measure import timed
-from spectra.solvers.launch import communicator_of
+
+
+def analyse(model: spectra.Model, solver: str) -> tuple[Any, complex]:
+    result = spectra.analyse(model, solver=solver)
+    return result, result.equilibria[-1].roots[0].value
+
+
+def r0(model: spectra.Model, solver: str) -> tuple[Any, complex]:
+    result = spectra.r0(model, solver=solver)
+    return result, result.r0.value
+
+
+def sweep(size: int, solver: str) -> tuple[Any, complex]:
+    values = np.linspace(1e-4, 1e-3, size)
+    table = spectra.sweep(spectra.SIR(**models.MEASLES), {"transmission": values}, solver=solver)
+    return table, table.rows[-1]["root_re"]
+
+
+def simulate(until: float, solver: str) -> tuple[Any, complex]:
+    result = spectra.simulate(spectra.SIR(**models.MEASLES), until, solver=solver)
+    return result, result.totals["I"][-1]
+
+
+# From a size, the data and a solver to a result, and the number by which it is checked.
+JOBS: dict[str, Callable[[int, Path, str], tuple[Any, complex]]] = {
+    "analyse": lambda side, data, solver: analyse(models.country(side, data), solver),
+    "r0": lambda side, data, solver: r0(models.country(side, data), solver),
+    "alike": lambda count, data, solver: r0(models.alike_districts(count, data), solver),
+    "sweep": lambda size, _, solver: sweep(size, solver),
+    "simulate": lambda until, _, solver: simulate(until, solver),
+}
 
 
 def megabytes() -> float:
@@ -19,25 +53,13 @@ def megabytes() -> float:
 
 
 def main(job: str, size: int, solver: str, data: Path) -> None:
-    world, measles = communicator_of(), spectra.SIR(**models.MEASLES)
-    spectra.r0(models.towns(4), solver=solver)  # loads everything
+    spectra.r0(spectra.example("towns"), solver=solver)  # loads everything
     start = megabytes()
-    if job == "sweep":
-        values = np.linspace(1e-4, 1e-3, size)
-        seconds, table = timed(partial(spectra.sweep, measles, {"transmission": values}, solver=solver), 1)
-        answer, settled = table.rows[-1]["root_re"], table.settled
-    elif job == "towns":
-        seconds, result = timed(partial(spectra.analyse, models.towns(size), solver=solver), 1)
-        answer, settled = result.equilibria[-1].roots[0].re, result.settled
-    else:
-        model = partial(models.districts, size, data, own_recovery=job == "unlike")
-        seconds, result = timed(lambda: spectra.r0(model(), solver=solver), 3 if job == "alike" else 1)
-        answer, settled = result.r0.value, result.settled
-    peak, above = max(world.gather(megabytes())), max(world.gather(megabytes() - start))
-    if not settled:
+    seconds, (result, answer) = timed(lambda: JOBS[job](size, data, solver), 3 if job == "alike" else 1)
+    if not result.settled:
         raise SystemExit(f"the job {job} did not settle")
-    if world.rank == 0:
-        print(json.dumps({"seconds": seconds, "answer": answer, "peak": peak, "above": above}))
+    memory = {"peak": megabytes(), "above": megabytes() - start}
+    print(json.dumps({"seconds": seconds, "answer": [answer.real, answer.imag], **memory}))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
 """Timing, checking that a timed answer is right, and jobs in a process of their own."""
 
 import json
-import os
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from benchmarks.release import environment
 
 T = TypeVar("T")
 
@@ -26,14 +29,32 @@ def require(name: str, value: complex, known: complex, accuracy: float) -> None:
         raise SystemExit(f"{name} is {value}, which is not within {accuracy:g} of {known}.")
 
 
-def report(what: str, ratio: float, target: str, detail: str) -> None:
-    print(f"{what}: {ratio:.3g} (target: {target}). {detail}", flush=True)
+def report(what: str, ratio: float, detail: str) -> None:
+    print(f"{what}: {ratio:.3g}. {detail}", flush=True)
 
 
-def in_own_process(job: str, size: int, solver: str, data: str, ranks: int = 1) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Run:
+    """The memory is in megabytes, on the rank that took most: in all, and above start-up."""
+
+    seconds: float
+    answer: complex
+    peak: float
+    above: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.3g} s and {self.peak:.0f} MB ({self.above:.0f} above start-up)"
+
+
+def in_own_process(
+    job: str, size: int, solver: str, data: Path, ranks: int = 1, *, release: bool = False
+) -> Run:
     """Memory can only be measured in a fresh process."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-m", "benchmarks.job", job, str(size), solver, data]
-    # Python's copy of the environment lacks what MPI has set in this process, which would stop mpiexec.
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, env=dict(os.environ))
-    return json.loads(done.stdout)
+    command = [*launcher, sys.executable, "-P", "-m", "benchmarks.job", job, str(size), solver, str(data)]
+    done = subprocess.run(
+        command, stdout=subprocess.PIPE, text=True, check=True, env=environment(release=release)
+    )
+    each = [json.loads(line) for line in done.stdout.splitlines()]
+    seconds, peak, above = (max(run[key] for run in each) for key in ("seconds", "peak", "above"))
+    return Run(seconds, complex(*each[0]["answer"]), peak, above)

@@ -42,26 +42,28 @@ def grid(count: int) -> tuple[sparse.csr_matrix, np.ndarray]:
     return mixing.tocsr(), np.random.default_rng(0).uniform(0.7, 1.3, count)
 
 
-def districts(count: int, data: Path, *, own_recovery: bool = False) -> spectra.Model:
+def alike_districts(count: int, data: Path) -> spectra.Model:
     mixing, factors = grid(count)
+    return _districts(data, mixing, {"by_group": 0.02 * factors}, 365 / 21)
+
+
+def country(side: int, data: Path) -> spectra.Model:
+    """Side by side districts, each with its own transmission and recovery, and a fifth of its contacts next door."""
+    line = sparse.diags([1.0, 1.0], [-1, 1], shape=(side, side))
+    near = sparse.kronsum(line, line)
+    mixing = 0.8 * sparse.identity(side**2) + sparse.diags(0.2 / np.asarray(near.sum(1)).ravel()) @ near
+    random = np.random.default_rng(side)
+    local, pace = random.uniform(0.5, 1, side**2), random.uniform(0.8, 1.25, side**2)
+    return _districts(data, mixing.tocsr(), {"by_group": 0.02 * local}, {"by_group": 365 / 21 * pace})
+
+
+def _districts(data: Path, mixing: sparse.csr_matrix, per_contact: object, recovery: object) -> spectra.Model:
     return spectra.SIR(
         max_age=90,
-        groups={"count": count, "mixing": mixing},
+        groups={"count": mixing.shape[0], "mixing": mixing},
         contacts={"contact_matrix": data / PREM_MATRIX, "band_width": 5},
         population={"counts": data / PREM_PEOPLE},
-        per_contact={"by_group": 0.02 * factors},
-        recovery={"by_group": 365 / 21 * factors[::-1]} if own_recovery else 365 / 21,
+        per_contact=per_contact,
+        recovery=recovery,
         transmission=BY_CONTACTS,
-    )
-
-
-def towns(count: int) -> spectra.Model:
-    mixing, factors = grid(count)
-    return spectra.SIR(
-        max_age=70,
-        groups={"count": count, "mixing": mixing},
-        mortality=0.0125,
-        population_size=1,
-        recovery=2,
-        transmission={"by_group": 7 * factors},
     )

@@ -23,7 +23,7 @@ def against_lapack(data: Path, solvers: list[str]) -> None:
         ours, result = timed(lambda solver=solver: spectra.analyse(model, solver=solver))
         require("the root", result.equilibria[-1].roots[0].value, models.UK_MEASLES_ROOT, 1e-8)
         detail = f"{ours:.3f} s against {dense:.2f} s for {len(matrix):,} unknowns."
-        report(f"analyse of UK measles on {solver}, times faster than LAPACK", dense / ours, "4", detail)
+        report(f"analyse of UK measles on {solver}, times faster than LAPACK", dense / ours, detail)
 
 
 def against_upwinding(data: Path, solvers: list[str]) -> None:
@@ -43,4 +43,4 @@ def against_upwinding(data: Path, solvers: list[str]) -> None:
         f"{1e3 * ours:.1f} ms against {1e3 * first:.0f} ms. All of spectra.r0 takes {1e3 * whole:.1f} ms, "
         f"and finite volumes reach 1e-6 in {1e3 * second:.2f} ms."
     )
-    report("R0 of measles to 1e-10, times faster than upwinding to 1e-6", first / ours, "50", detail)
+    report("R0 of measles to 1e-10, times faster than upwinding to 1e-6", first / ours, detail)

@@ -25,7 +25,8 @@ def release_folder() -> Path:
 
 def environment(*, release: bool) -> dict[str, str]:
     """Python's copy of the environment lacks what MPI has set in this process, which would stop mpiexec."""
-    return dict(os.environ, PYTHONPATH=str(release_folder() if release else _CHECKOUT))
+    folders = [release_folder(), _CHECKOUT] if release else [_CHECKOUT]
+    return dict(os.environ, PYTHONPATH=os.pathsep.join(map(str, folders)))
 
 
 def timed_in_release(code: str) -> float:
