@@ -13,6 +13,8 @@ from spectra.solvers.selection import choose
 BENCHMARKS = {
     "lapack": (one_population.against_lapack, True, False),
     "upwind": (one_population.against_upwinding, False, False),
+    "simulate": (one_population.simulation, False, False),
+    "slowest": (one_population.slowest_analyses, False, False),
     "country": (many_groups.stability_of_a_country, True, False),
     "country-r0": (many_groups.r0_of_a_country, True, False),
     "alike": (many_groups.against_full_operator, True, False),

@@ -34,7 +34,7 @@ def sweep(size: int, solver: str) -> tuple[Any, complex]:
 
 def simulate(until: float, solver: str) -> tuple[Any, complex]:
     result = spectra.simulate(spectra.SIR(**models.MEASLES), until, solver=solver)
-    return result, result.totals["I"][-1]
+    return result, result.infected[-1]
 
 
 # From a size, the data and a solver to a result, and the number by which it is checked.

@@ -67,3 +67,23 @@ def _districts(data: Path, mixing: sparse.csr_matrix, per_contact: object, recov
         recovery=recovery,
         transmission=BY_CONTACTS,
     )
+
+
+def waning_in_stages(stages: int) -> spectra.Model:
+    """SEIRS with no oldest age, whose immunity lasts ten years on average."""
+    immune = {
+        f"R{k}": {"birth": 0, "change": f"{f'waning * R{k - 1}' if k else '73 * I'} - (waning + mu) * R{k}"}
+        for k in range(stages)
+    }
+    densities = {
+        "S": {"birth": "mu", "change": f"waning * R{stages - 1} - (force + mu) * S"},
+        "E": {"birth": 0, "change": "new(force * S) - (45 + mu) * E"},
+        "I": {"birth": 0, "change": "45 * E - (73 + mu) * I"},
+    }
+    return spectra.System(
+        max_age=np.inf,
+        infected=["E", "I"],
+        integrals={"force": "500 * I(b)"},
+        densities=densities | immune,
+        parameters={"mu": 0.0125, "waning": stages / 10},
+    )

@@ -1,5 +1,6 @@
-"""One population, against dense LAPACK and against upwinding."""
+"""One population, against dense LAPACK, upwinding and the first release."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +8,16 @@ import numpy as np
 import spectra
 from benchmarks import models
 from benchmarks.baselines import dense_generator, upwind
-from benchmarks.measure import report, require, timed
+from benchmarks.measure import in_own_process, report, require, timed
+from benchmarks.release import timed_in_release
+from spectra import examples
 from spectra.analysis.session import Session
+
+_ONE_ANALYSIS = f"""
+import timeit, spectra
+model = spectra.SIR(**{models.MEASLES})
+print(min(timeit.repeat(lambda: spectra.analyse(model, solver="scipy"), number=1, repeat=5)))
+"""
 
 
 def against_lapack(data: Path, solvers: list[str]) -> None:
@@ -44,3 +53,30 @@ def against_upwinding(data: Path, solvers: list[str]) -> None:
         f"and finite volumes reach 1e-6 in {1e3 * second:.2f} ms."
     )
     report("R0 of measles to 1e-10, times faster than upwinding to 1e-6", first / ours, detail)
+
+
+def simulation(data: Path, solvers: list[str]) -> None:
+    ours, release = (in_own_process("simulate", 20, "scipy", data, release=old) for old in (False, True))
+    require("the infected at the end", ours.answer, release.answer, 1e-4)
+    detail = f"{ours.seconds:.2f} s against {release.seconds:.1f} s."
+    report(
+        "simulate of measles to time 20, times faster than the release",
+        release.seconds / ours.seconds,
+        detail,
+    )
+
+
+def slowest_analyses(data: Path, solvers: list[str]) -> None:
+    unit = timed_in_release(_ONE_ANALYSIS)
+    alone = [name for name in examples.names() if "[groups]" not in examples.text(name)]
+    tried = {name: spectra.example(name) for name in alone} | {"six stages": models.waning_in_stages(6)}
+    seconds = {}
+    for name, model in tried.items():
+        seconds[name], result = timed(partial(spectra.analyse, model, solver="scipy"), 1)
+        if not result.settled:
+            raise SystemExit(f"{name} did not settle")
+    for name in dict.fromkeys(
+        [*sorted(seconds, key=lambda name: -seconds[name])[:4], "six stages", "measles"]
+    ):
+        detail = f"{seconds[name]:.2f} s against {unit:.2f} s."
+        report(f"analyse of {name}, in the release's analyses of measles", seconds[name] / unit, detail)
