@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from discretization.element import Element, element
 
 NARROWEST = 1e-12  # relative to the position; below it the nodes of an element run together
+_MANY_FUNCTIONS = 8  # for each element: past so many, one product an element is quicker than one a point
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,11 @@ class Mesh:
     def evaluate(self, values: np.ndarray, points: ArrayLike) -> np.ndarray:
         at = np.asarray(points, dtype=float)
         index, basis = self.locate(at.ravel())
+        if values.size > _MANY_FUNCTIONS * len(self) * self.size:
+            found = np.empty((*values.shape[:-2], at.size), np.result_type(values, basis))
+            for own in np.unique(index):
+                found[..., index == own] = values[..., own, :] @ basis[index == own].T
+            return found.reshape(values.shape[:-2] + at.shape)
         return np.einsum("...np,np->...n", values[..., index, :], basis).reshape(values.shape[:-2] + at.shape)
 
     def integrate(self, values: np.ndarray) -> np.ndarray:

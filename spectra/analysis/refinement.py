@@ -77,11 +77,9 @@ def converge(
                     trial,
                 )
             change, order = np.abs(fine.values - trial.values), trial.structure.mesh.order
-            regular = max(2, _IF_REGULAR * order) * change + fine.noise
-            errors = regular + _IF_SINGULAR * order * np.maximum(change - 2 * fine.noise, 0)
+            regular, errors = _from_change(change, fine.noise, order)
             best, quiet = _judged(fine, errors, trial, tolerance), change <= 2 * fine.noise
-            singular = fine.structure.mesh.widths.min() < _GRADED_FOR_A_POLE * fine.structure.lifetime
-            if ((errors <= tolerance * np.abs(fine.values)) | quiet).all() and not singular:
+            if ((errors <= tolerance * np.abs(fine.values)) | quiet).all() and not _is_singular(fine):
                 break
             if not left or ((regular <= tolerance * np.abs(fine.values)) | quiet).all():
                 fine, coarse = solve(fine.structure.finer(), fine.found), fine
@@ -95,6 +93,23 @@ def converge(
             raise
     assert best is not None
     return best
+
+
+def compared(coarse: Trial[T], fine: Trial[T]) -> np.ndarray:
+    """The errors on the finer of two meshes. They are infinite where it takes a third to know them."""
+    change = np.abs(fine.values - coarse.values)
+    errors = _from_change(change, fine.noise, coarse.structure.mesh.order)[1]
+    return errors + np.inf if _is_singular(fine) else errors
+
+
+def _is_singular(trial: Trial[T]) -> bool:
+    return bool(trial.structure.mesh.widths.min() < _GRADED_FOR_A_POLE * trial.structure.lifetime)
+
+
+def _from_change(change: np.ndarray, noise: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """The error on the finer mesh if the solution is regular, and whether it is or not."""
+    regular = max(2, _IF_REGULAR * order) * change + noise
+    return regular, regular + _IF_SINGULAR * order * np.maximum(change - 2 * noise, 0)
 
 
 def _judged(fine: Trial[T], errors: np.ndarray, coarse: Trial[T], tolerance: float) -> Converged[T]:

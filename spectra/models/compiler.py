@@ -135,7 +135,9 @@ class _Scope(Mapping[str, Expr]):
                 integrand = self.read(self._texts[name])
                 if routes_in(integrand):
                     raise ModelError("new(...) belongs in the equation of an infected class.")
-                self.integrals[name], terms = split_integral(name, integrand)
+                self.integrals[name], terms = split_integral(
+                    name, integrand, may_mix=self._parameters.has_groups
+                )
             self.terms += terms
             self._open.pop()
         return self.integrals[name]

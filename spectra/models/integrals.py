@@ -26,7 +26,7 @@ from spectra.models.equations import Term
 MOST_TERMS = 200
 
 
-def split_integral(name: str, integrand: Expr) -> tuple[Expr, list[Term]]:
+def split_integral(name: str, integrand: Expr, *, may_mix: bool) -> tuple[Expr, list[Term]]:
     """The terms of an integral over b, and the formula in a that adds them up."""
     for node in integrand.walk():
         if node.op == "unknown" and node.args not in ((), (age("b"),)):
@@ -39,7 +39,7 @@ def split_integral(name: str, integrand: Expr) -> tuple[Expr, list[Term]]:
         raise ModelError("c, the time since infection, belongs to the model sis-infection-age.")
     collected: dict[tuple[Expr, Expr, Expr], list[Expr]] = defaultdict(list)
     for factors in _summands(integrand):
-        outer, kernel, factor, inner = separate(factors)
+        outer, kernel, factor, inner = separate(factors, may_mix=may_mix)
         collected[outer, kernel, factor].append(at_ages(inner, {"b": age("a")}))
     terms, parts = [], []
     for index, ((outer, kernel, factor), inners) in enumerate(collected.items()):
@@ -48,7 +48,7 @@ def split_integral(name: str, integrand: Expr) -> tuple[Expr, list[Term]]:
     return add(*parts), terms
 
 
-def separate(factors: list[Expr]) -> tuple[Expr, Expr, Expr, Expr]:
+def separate(factors: list[Expr], *, may_mix: bool = True) -> tuple[Expr, Expr, Expr, Expr]:
     """Sort the factors of a product by what they vary with: a, both ages, the group alone, and b.
 
     The time goes with a where a factor has both, and otherwise with b.
@@ -62,7 +62,8 @@ def separate(factors: list[Expr]) -> tuple[Expr, Expr, Expr, Expr]:
             (by_group if factor.free == {GROUP} and not factor.unknowns else inner).append(factor)
         else:
             # Mixing acts on the unknowns of an integral, so they must hold all that differs by group.
-            (outer if factor.free - {TIME} == {"a"} else kernel).append(factor)
+            free = factor.free if may_mix else factor.free - {GROUP}
+            (outer if free - {TIME} == {"a"} else kernel).append(factor)
     return multiply(*outer), multiply(*kernel), multiply(*by_group), multiply(*inner)
 
 

@@ -152,6 +152,7 @@ class Model:
                 period=self._read_period(),
                 earlier=earlier,
             )
+            self._unchecked_rates: list[Coefficient] = []
             self._check_keys()
             self._equations = self._state_equations()
             if self._parameters.period is not None:
@@ -196,9 +197,14 @@ class Model:
                 raise ModelError(f"the model {self.kind} needs the parameter '{name}'.{mend}")
         for name in self._keys:
             if name in self._parameters and not self._conventions.whole_steps:
-                coefficient = self._coefficient(name)
-                with naming(f"parameters.{name}"):
-                    coefficient.require_non_negative()
+                self._require_rate(name, self._coefficient(name))
+
+    def _require_rate(self, name: str, rate: Coefficient) -> None:
+        if rate.by_group and self._groups is None:  # many parameter sets, which `stacked` judges one by one
+            self._unchecked_rates.append(rate)
+        else:
+            with naming(f"parameters.{name}"):
+                rate.require_non_negative()
 
     def _require_all_used(self) -> None:
         used = self._parameters.used
@@ -269,10 +275,15 @@ def statement_of(model: Model) -> Statement:
     )
 
 
+def parameter_names(model: Model) -> list[str]:
+    """All that `with_values` takes."""
+    return list(dict.fromkeys([*model._document["parameters"], *model._keys, "max_age"]))
+
+
 def require_parameters(model: Model, names: Iterable[str]) -> None:
-    known = [*model._document["parameters"], *model._keys, "max_age"]
+    known = parameter_names(model)
     with naming(model._source):
         for name in names:
             if name not in known:
-                mend = nearest(name, known) or f" The parameters are: {', '.join(dict.fromkeys(known))}."
+                mend = nearest(name, known) or f" The parameters are: {', '.join(known)}."
                 raise ModelError(f"there is no parameter '{name}'.{mend}")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from spectra.errors import ModelError, naming
+from spectra.errors import ModelError
 from spectra.formulas.coefficient import Coefficient
 from spectra.formulas.parser import canonical, plain_factors_in
 from spectra.models.compiler import compile_equations
@@ -109,7 +109,5 @@ class System(Model):
             if self._parameters.holds_unknowns(name):
                 names += sorted(plain_factors_in(str(self._parameters.definitions[name])) - set(names))
             elif name in self._parameters:
-                with naming(f"parameters.{name}"):
-                    Coefficient(
-                        self._parameters[name], "ab", self.max_age, self._parameters.period
-                    ).require_non_negative()
+                rate = Coefficient(self._parameters[name], "ab", self.max_age, self._parameters.period)
+                self._require_rate(name, rate)

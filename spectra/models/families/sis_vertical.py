@@ -65,7 +65,7 @@ class SISVertical(Model):
         times = self._coefficient("vertical").samples(TIME)
         if (vertical := Evaluator(t=times)(self._parameters["vertical"]).max()) > 1:
             raise ModelError(f"parameters.vertical: it is {vertical:g}, but a probability cannot exceed 1.")
-        if not self._parameters["net_reproduction"].data > 0:
+        if not Evaluator()(self._parameters["net_reproduction"]).min() > 0:
             raise ModelError(
                 "parameters.fertility: nobody gives birth, so it cannot be scaled to replacement. "
                 "Make it positive at some age that people reach."

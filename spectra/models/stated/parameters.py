@@ -55,6 +55,10 @@ class Parameters:
         self.unknowns: frozenset[str] = frozenset()  # the names of the user's own equations
         self._holds_unknowns: dict[str, bool] = {}
 
+    @property
+    def has_groups(self) -> bool:
+        return self._groups is not None
+
     def __contains__(self, name: str) -> bool:
         return name in self.definitions
 
@@ -140,6 +144,8 @@ class Parameters:
     def read(self, name: str, value: object) -> Expr:
         if values.is_number(value):
             return number(float(values.numbers(value, "the value")))
+        if isinstance(value, Values):  # one for each of many parameter sets
+            return Expr("by_group", data=value)
         if isinstance(value, str):
             tree = self.formula(value)
             if any(node.op == "new" for node in tree.walk()):

@@ -39,10 +39,10 @@ def plan_kernel(kernel: Expr, end: float, groups: Groups) -> KernelPlan:
         return KernelPlan(_edges_along_kink(kernel, mesh, groups), None)
     if is_stepwise(kernel):
         return KernelPlan(mesh.edges, 1)
-    smooth = _resolved(kernel, mesh, groups, SMOOTH_ERROR, _MOST_SMOOTH_UNKNOWNS // SMOOTH_ORDER)
+    smooth = resolved_kernel(kernel, mesh, groups, SMOOTH_ERROR, _MOST_SMOOTH_UNKNOWNS // SMOOTH_ORDER)
     if smooth is not None:
         return KernelPlan(smooth.edges, SMOOTH_ORDER)
-    return KernelPlan((_resolved(kernel, mesh.with_order(8), groups, 1e-2, 400) or mesh).edges, None)
+    return KernelPlan((resolved_kernel(kernel, mesh.with_order(8), groups, 1e-2, 400) or mesh).edges, None)
 
 
 def kernel_core(kernel: Expr, mesh: Mesh, groups: Groups) -> np.ndarray:
@@ -56,7 +56,7 @@ def kernel_core(kernel: Expr, mesh: Mesh, groups: Groups) -> np.ndarray:
     return kinked_core(values, mesh, crossings(curves, mesh.nodes.ravel(), "b", grid))
 
 
-def _resolved(kernel: Expr, mesh: Mesh, groups: Groups, tolerance: float, most: int) -> Mesh | None:
+def resolved_kernel(kernel: Expr, mesh: Mesh, groups: Groups, tolerance: float, most: int) -> Mesh | None:
     probes = np.r_[sample_ages(mesh.end, 254)[1:-1] * (1 - 1e-7), landmarks_in(kernel, mesh.end) * (1 - 1e-9)]
 
     def slices(ages: np.ndarray) -> np.ndarray:
