@@ -1,12 +1,17 @@
 """Which structure a model has. This is the one place that asks."""
 
+import numpy as np
+
 from spectra.errors import ModelError
+from spectra.models.equations import Equations
 from spectra.models.recursion import Recursion
 from spectra.models.statement import Statement
+from spectra.operators.ages.stack import AgeStack
 from spectra.operators.ages.structure import Ages
 from spectra.operators.backend import Backend
 from spectra.operators.coupling import Coupling
 from spectra.operators.protocol import Structure
+from spectra.operators.stack import Stack
 from spectra.operators.steps.structure import Steps
 from spectra.operators.two_ages.structure import TwoAges
 
@@ -24,3 +29,14 @@ def first_structure(statement: Statement, coupling: Coupling) -> Structure:
         raise ModelError("a model with a period cannot be analysed yet.")
     has_two_ages = any(term.infection_age for term in equations.terms)
     return (TwoAges if has_two_ages else Ages).first(equations, coupling)
+
+
+def can_stack(single: Structure) -> bool:
+    """Whether many parameter sets of this model might share a mesh."""
+    return type(single) is Ages and single.coupling.mixing is None
+
+
+def first_stack(single: Structure, statement: Statement, sets: np.ndarray) -> Stack | None:
+    """These sets of a stacked model on the mesh to start from, if they can share one."""
+    assert isinstance(single, Ages) and isinstance(statement.equations, Equations)
+    return AgeStack.beside(single, statement.equations, sets)
