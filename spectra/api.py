@@ -21,6 +21,7 @@ from spectra.studies.sensitivity import find_sensitivities
 from spectra.studies.simulation import Trajectory, run_simulation
 from spectra.studies.starts import is_disease_free, read_initial
 from spectra.studies.sweep import run_sweep
+from spectra.studies.sweep_points import grid_axes, grid_points, read_points
 from spectra.studies.threshold import find_crossings
 from spectra.suggestions import require_known
 
@@ -82,20 +83,36 @@ def threshold(
 
 def sweep(
     model: Model,
-    vary: Mapping[str, Sequence[float] | np.ndarray],
+    vary: Mapping[str, Sequence[float] | np.ndarray] | None = None,
     *,
+    points: Any = None,
+    ignore: Sequence[str] = (),
+    only: str | None = None,
     out: str | PathLike[str] | None = None,
     overwrite: bool = False,
     tol: float = 1e-8,
     solver: str = "auto",
     comm: Any = None,
 ) -> SweepResult:
-    """The analysis on a grid, for vary={name: values} with one or two names.
+    """The analysis on a grid, for vary={name: values} with one or two names, or else at `points`.
 
+    `points` has a column for each parameter and a row for each point: a file's name, a data frame, or
+    {name: values}. `ignore` names its other columns. only="r0" computes R0 and the threshold alone.
     Rows go to the CSV file `out` as they finish. A file that this same sweep began is resumed.
     """
-    session = Session.start(tol, solver, comm)
-    return SweepResult(**vars(run_sweep(model, vary, session, None if out is None else Path(out), overwrite)))
+    if (vary is None) == (points is None):
+        raise ModelError("a sweep takes either a grid, as in vary={'recovery': [1, 2, 3]}, or points.")
+    if only not in (None, "r0"):
+        raise ModelError(f'only must be "r0" or None, not {only!r}.')
+    if points is None and len(ignore):
+        raise ModelError("--ignore (ignore=) leaves out columns of the points, and a grid has none.")
+    session, path = Session.start(tol, solver, comm), None if out is None else Path(out)
+    with session.world.together():
+        if path and isinstance(points, str | PathLike) and path.resolve() == Path(points).resolve():
+            raise ModelError(f"{path} is the file of points itself. Choose another name for the output.")
+        axes = {} if vary is None else grid_axes(model, vary)
+        columns = grid_points(axes) if axes else read_points(model, points, ignore)
+    return SweepResult(**vars(run_sweep(model, columns, axes, only, session, path, overwrite)))
 
 
 def sensitivity(

@@ -8,6 +8,7 @@ from spectra.analysis.equilibria import Endemic, Endemics, carried_endemics, fin
 from spectra.analysis.invasion.curves import Curve, r0_by_order, radii
 from spectra.analysis.invasion.generation import generation
 from spectra.analysis.invasion.outbreak import Outbreak
+from spectra.analysis.invasion.stacked.numbers import stacked_r0
 from spectra.analysis.profiles import age_function
 from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Root
 from spectra.analysis.session import Session, SolverUsed
@@ -41,6 +42,7 @@ __all__ = [
     "quantities",
     "r0_by_order",
     "radii",
+    "stacked_r0",
     "start_near",
     "summarise",
 ]

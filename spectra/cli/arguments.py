@@ -63,16 +63,28 @@ def parser() -> argparse.ArgumentParser:
     threshold = command("threshold", "the values of a parameter at which a verdict changes")
     threshold.add_argument("--vary", required=True, action="append", type=_range, metavar="NAME=LO:HI")
 
-    sweep = command("sweep", "the analysis on a grid of one or two parameters")
-    sweep.add_argument(
+    sweep = command("sweep", "the analysis on a grid of one or two parameters, or at a table of points")
+    where = sweep.add_mutually_exclusive_group(required=True)
+    where.add_argument(
         "--vary",
-        required=True,
         action="extend",
         nargs="+",
         type=_axis,
         metavar="NAME=LO:HI:COUNT",
         help="add :log for even ratios",
     )
+    where.add_argument(
+        "--points", metavar="FILE.csv", help="a column for each parameter, a row for each point"
+    )
+    sweep.add_argument(
+        "--ignore",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="COLUMN",
+        help="columns of the points to leave out, such as chain or '*__'",
+    )
+    sweep.add_argument("--only", choices=["r0"], help="R0, its error and the threshold alone, which is quick")
     sweep.add_argument(
         "--out", required=True, metavar="FILE.csv", help="an unfinished file of the same sweep is resumed"
     )

@@ -37,13 +37,9 @@ def run(arguments: Namespace, world: Communicator) -> tuple[str, bool]:
         case "threshold":
             result = api.threshold(model, _once(arguments.vary, "--vary"), **options)
         case "sweep":
-            result = api.sweep(
-                model,
-                _once(arguments.vary, "--vary"),
-                out=arguments.out,
-                overwrite=arguments.overwrite,
-                **options,
-            )
+            options |= {name: getattr(arguments, name) for name in ("points", "ignore", "only", "overwrite")}
+            vary = arguments.vary and _once(arguments.vary, "--vary")
+            result = api.sweep(model, vary, out=arguments.out, **options)
         case "sensitivity":
             result = api.sensitivity(model, **options)
         case "simulate":

@@ -1,35 +1,36 @@
-"""The analysis on a grid of one or two parameters.
+"""The analysis, or R0 alone, at many points: on a grid of one or two parameters, or from a table.
 
-The grid is cut into blocks of neighbours, which the ranks take in turn. A point starts from the one before
+A grid is cut into blocks of neighbours, which the ranks take in turn. A point starts from the one before
 it in its block and from nothing else, so the table does not depend on interruptions or on the ranks.
 """
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
+import hashlib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from spectra.analysis import Endemics, Named, Session, SolverUsed, Study, carried_endemics, find_endemics
-from spectra.errors import ConvergenceError, ModelError, ModelWarning
+from spectra.errors import ConvergenceError, ModelError
 from spectra.models.conventions import Conventions
 from spectra.models.fingerprint import fingerprint
-from spectra.models.model import Model, require_parameters, statement_of
-from spectra.models.stated.values import numbers
-from spectra.progress import counting
-from spectra.solvers.failures import aborting_on_surprise
-from spectra.studies.sweep_file import COLUMNS, Row, SweepFile, parameter_column
+from spectra.models.model import Model, statement_of
+from spectra.studies.sweep_file import COLUMNS, R0_COLUMNS, Row, SweepFile
+from spectra.studies.sweep_points import Axes, Columns
+from spectra.studies.sweep_r0 import STACK, single_row, stacked_rows
+from spectra.studies.sweep_ranks import SharedTable
 
-MOST_POINTS = 1_000_000
 _DENSE = 24  # along an axis with fewer points, neighbours are too far apart to vouch for one another
 _BLOCKS_ON_AN_AXIS, _LONGEST_BLOCK = 8, 25
 
 
 @dataclass(frozen=True, repr=False)
 class Grid:
-    """`rows` are those of the CSV file, with the last parameter varying fastest."""
+    """`rows` are those of the CSV file, with the last parameter varying fastest.
+
+    Points from a table keep their order, and have no `axes`.
+    """
 
     model: str
     axes: Mapping[str, tuple[float, ...]]
@@ -37,6 +38,8 @@ class Grid:
     resumed: int
     solver: SolverUsed
     tol: float
+    varied: tuple[str, ...] = field(default=(), kw_only=True)
+    only: str | None = field(default=None, kw_only=True)
     _conventions: Conventions = field(default=Conventions(), kw_only=True)
 
     @property
@@ -44,96 +47,68 @@ class Grid:
         return all(row["status"] == "ok" for row in self.rows)
 
     def column(self, name: str) -> np.ndarray:
-        """One column in the shape of the grid. A missing number is NaN."""
+        """One column, in the shape of the grid if there is one. A missing number is NaN."""
         if name not in self.rows[0]:
             raise ModelError(f"a sweep has no column {name!r}. Its columns are: {', '.join(self.rows[0])}.")
-        kind = object if COLUMNS.get(name) is str else float
-        return np.array([row[name] for row in self.rows], kind).reshape([len(x) for x in self.axes.values()])
+        kind = object if (R0_COLUMNS if self.only else COLUMNS).get(name) is str else float
+        shape = [len(x) for x in self.axes.values()] or [len(self.rows)]
+        return np.array([row[name] for row in self.rows], kind).reshape(shape)
 
 
 def run_sweep(
     model: Model,
-    vary: Mapping[str, Sequence[float] | np.ndarray],
+    points: Columns,
+    axes: Axes,
+    only: str | None,
     session: Session,
     out: Path | None,
     overwrite: bool,
 ) -> Grid:
-    axes, world = _axes(model, vary), session.world
-    points = [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
-    run = "run-" + fingerprint(model, list(axes.items()), session.tolerance)
+    """`axes` are those of the grid that the points form, and empty if they form none."""
+    world, alone = session.world, session.alone()
+    where: object = list(axes.items()) or [(name, _digest(values)) for name, values in points.items()]
+    run = "run-" + fingerprint(model, where, session.tolerance, *filter(None, [only]))
     with world.together():
-        file = SweepFile(out if world.rank == 0 else None, list(axes), run, overwrite=overwrite)
-    done = world.broadcast(set(file.rows))
-    blocks = [
-        block for block in _blocks(len(points), len(list(axes.values())[-1])) if not done.issuperset(block)
-    ]
-    # Dealt back and forth, since the cost of a point tends to drift along an axis.
-    turns = (world.rank, 2 * world.size - 1 - world.rank)
-    mine = [block for k, block in enumerate(blocks) if k % (2 * world.size) in turns]
-    rows = (
-        {
-            **{parameter_column(k): v for k, v in points[index].items()},
-            **dict.fromkeys(COLUMNS),
-            **found,
-            "point": index,
-            "run": run,
-        }
-        for block in mine
-        for index, found in _block(model, points, block, session.alone())
-        if index not in done
-    )
-    with world.together(), aborting_on_surprise(world):
-        if world.rank:
-            for row in rows:
-                world.post(row)
+        path, columns = out if world.rank == 0 else None, R0_COLUMNS if only else COLUMNS
+        file = SweepFile(path, points, columns, run, overwrite=overwrite)
+    table, count = SharedTable(file, world), len(file)
+    resumed = len(table.done)
+    with table.filling():
+        if only:
+            stacks = [range(first, min(first + STACK, count)) for first in range(0, count, STACK)]
+            table.fill(stacks, lambda stack: [stacked_rows(model, points, stack, alone)])
+            table.fill(
+                [[index] for index in range(count)],
+                lambda block: [{index: _r0_at(model, _values(points, index), alone)} for index in block],
+            )
         else:
-            _collect(rows, file, len(points), session)
-    used = SolverUsed(session.solver, world.size, min(world.size, len(blocks)))
+            blocks = _blocks(count, len(list(axes.values())[-1]) if axes else 1)
+            table.fill(blocks, lambda block: _block(model, points, block, alone))
     return Grid(
         model.kind,
         Named(axes),
         tuple(map(Named, world.broadcast(file.in_order()))),
-        len(done),
-        used,
+        resumed,
+        SolverUsed(session.solver, world.size, table.working_ranks),
         session.tolerance,
+        varied=tuple(points),
+        only=only,
         _conventions=statement_of(model).conventions,
     )
 
 
-def _collect(own: Iterator[Row], file: SweepFile, total: int, session: Session) -> None:
-    """Rank 0 works too, and writes what the others have sent between its own points."""
-    received, failure = len(file.rows), None
-    with counting(total, received) as count:
-        while received < total:
-            mine = next(own, None)
-            for row in [*([mine] if mine else []), *session.world.collect(wait=mine is None)]:
-                received += 1
-                count()
-                try:
-                    file.add(row)
-                except OSError as error:
-                    # The other ranks are still sending, and the rows are safe in memory.
-                    failure = error
-    file.rewrite()
-    if failure:
-        warnings.warn(f"rows could not be written as they finished: {failure}", ModelWarning, stacklevel=2)
+def _digest(values: np.ndarray) -> str:
+    return hashlib.sha256(values.astype("<f8").tobytes()).hexdigest()
 
 
-def _axes(model: Model, vary: Mapping[str, Sequence[float] | np.ndarray]) -> dict[str, tuple[float, ...]]:
-    if not isinstance(vary, Mapping) or len(vary) not in (1, 2):
-        raise ModelError("a sweep varies one parameter or two, as in vary={'recovery': [1, 2, 3]}.")
-    require_parameters(model, vary)
-    axes = {
-        name: tuple(numbers(list(np.ravel(values)), f"the values of {name}").tolist())
-        for name, values in vary.items()
-    }
-    if np.prod([float(len(values)) for values in axes.values()]) > MOST_POINTS:
-        raise ModelError(f"the grid has over {MOST_POINTS:,} points.")
-    return axes
+def _values(points: Columns, index: int) -> dict[str, float]:
+    return {name: float(values[index]) for name, values in points.items()}
 
 
 def _blocks(points: int, along: int) -> list[list[int]]:
-    count = along if along < _DENSE else max(_BLOCKS_ON_AN_AXIS, -(-along // _LONGEST_BLOCK))
+    if along < _DENSE:
+        return [[index] for index in range(points)]
+    count = max(_BLOCKS_ON_AN_AXIS, -(-along // _LONGEST_BLOCK))
     return [
         block.tolist()
         for line in np.arange(points).reshape(-1, along)
@@ -141,21 +116,19 @@ def _blocks(points: int, along: int) -> list[list[int]]:
     ]
 
 
-def _block(
-    model: Model, points: list[dict[str, float]], block: list[int], session: Session
-) -> Iterator[tuple[int, Row]]:
+def _block(model: Model, points: Columns, block: list[int], session: Session) -> Iterator[dict[int, Row]]:
     """Both ends get the full search for endemic states.
 
     If it is simple at both, the state is carried between.
     """
     ends = {}
     for index in dict.fromkeys([block[0], block[-1]]):
-        row, ends[index] = _point(model, points[index], session, None, carry=False)
-        yield index, row
+        row, ends[index] = _point(model, _values(points, index), session, None, carry=False)
+        yield {index: row}
     simple, previous = all(x and x.search.simple for x in ends.values()), ends[block[0]]
     for index in block[1:-1]:
-        row, previous = _point(model, points[index], session, previous, carry=simple)
-        yield index, row
+        row, previous = _point(model, _values(points, index), session, previous, carry=simple)
+        yield {index: row}
 
 
 def _point(
@@ -171,9 +144,20 @@ def _point(
     try:
         return session.study(model.with_values(**values), work)
     except Exception as error:  # whatever goes wrong at one point, the others are still worth having
-        known = isinstance(error, ModelError | ConvergenceError)
-        reason = str(error).removeprefix(f"{statement_of(model).source}: ") if known else repr(error)
-        return {"status": "failed", "message": " ".join(reason.split())}, None
+        return _failed(model, error), None
+
+
+def _r0_at(model: Model, values: dict[str, float], session: Session) -> Row:
+    try:
+        return session.study(model.with_values(**values), single_row)
+    except Exception as error:
+        return _failed(model, error) | {"method": "single"}
+
+
+def _failed(model: Model, error: Exception) -> Row:
+    known = isinstance(error, ModelError | ConvergenceError)
+    reason = str(error).removeprefix(f"{statement_of(model).source}: ") if known else repr(error)
+    return {"status": "failed", "message": " ".join(reason.split())}
 
 
 def _row(study: Study, endemics: Endemics, search: str) -> Row:

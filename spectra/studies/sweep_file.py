@@ -2,9 +2,12 @@
 
 import csv
 import os
+import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
+
+import numpy as np
 
 from spectra.errors import ModelError, ModelWarning
 from spectra.files import csv_text, require_writable, write_csv
@@ -31,17 +34,36 @@ COLUMNS: dict[str, type] = {
     "point": int,
     "run": str,
 }
-
-
-def parameter_column(name: str) -> str:
-    return f"parameter {name}" if name in COLUMNS else name
+R0_COLUMNS: dict[str, type] = {
+    "r0": float,
+    "r0_error": float,
+    "threshold": str,
+    "method": str,
+    "status": str,
+    "message": str,
+    "point": int,
+    "run": str,
+}
+# In seconds. A row that is written outlives the process at once, and the machine after the next sync.
+_BETWEEN_SYNCS = 1.0
 
 
 class SweepFile:
-    """Rows are appended as they finish, and put in the order of the grid at the end."""
+    """Rows are appended as they finish, and put in the order of the points at the end."""
 
-    def __init__(self, path: Path | None, names: Sequence[str], run: str, *, overwrite: bool) -> None:
-        self._path, self._kinds = path, dict.fromkeys(map(parameter_column, names), float) | COLUMNS
+    def __init__(
+        self,
+        path: Path | None,
+        points: Mapping[str, np.ndarray],
+        columns: dict[str, type],
+        run: str,
+        *,
+        overwrite: bool,
+    ) -> None:
+        self._points = {f"parameter {k}" if k in columns else k: x.tolist() for k, x in points.items()}
+        self._path, self._kinds = path, dict.fromkeys(self._points, float) | columns
+        self._blank: Row = {**dict.fromkeys(self._kinds), "run": run}
+        self._synced = time.monotonic()
         self.rows: dict[int, Row] = {}
         if path is not None:
             require_writable(path)
@@ -49,13 +71,21 @@ class SweepFile:
                 self._resume(path, run)
             self.rewrite()
 
-    def add(self, row: Row) -> None:
-        self.rows[int(row["point"] or 0)] = row
-        if self._path is not None:
+    def __len__(self) -> int:
+        """The number of points, done or not."""
+        return len(next(iter(self._points.values())))
+
+    def add(self, found: Mapping[int, Row]) -> None:
+        for point, results in found.items():
+            values = {name: column[point] for name, column in self._points.items()}
+            self.rows[point] = {**self._blank, **values, **results, "point": point}
+        if self._path is not None and found:
             with self._path.open("a", encoding="utf-8", newline="") as file:
-                file.write(csv_text([[row[key] for key in self._kinds]]))
-                file.flush()
-                os.fsync(file.fileno())
+                file.write(csv_text([self.rows[point][key] for key in self._kinds] for point in found))
+                if time.monotonic() - self._synced > _BETWEEN_SYNCS:
+                    file.flush()
+                    os.fsync(file.fileno())
+                    self._synced = time.monotonic()
 
     def in_order(self) -> list[Row]:
         return [self.rows[point] for point in sorted(self.rows)]
@@ -73,7 +103,7 @@ class SweepFile:
         )
         header, *lines = path.read_text(encoding="utf-8-sig", errors="replace").split("\n")
         if header + "\n" != csv_text([list(self._kinds)]):
-            raise ModelError(refusal.format("is not a sweep over these parameters"))
+            raise ModelError(refusal.format("is not a sweep over these parameters, with these columns"))
         unfinished = lines.pop() if lines else ""
         lines += [unfinished] if unfinished.endswith(run) else []
         for number, line in enumerate(lines, 2):

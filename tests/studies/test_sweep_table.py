@@ -13,17 +13,18 @@ from support import SIR_FILE, constant_r0, plain_sir
 
 import spectra
 
-# The process kills itself once five rows are on the disk, so the moment does not depend on any clock.
+# The process kills itself once five rows are in the file, so the moment does not depend on any clock.
 KILLED = """
 import os, signal, sys
 from spectra.cli import main
+from spectra.studies.sweep_file import SweepFile
 
-def sync(descriptor, real=os.fsync):
-    real(descriptor)
-    if os.path.exists("broken.csv") and open("broken.csv").read().count("\\n") > 5:
+def add(self, rows, real=SweepFile.add):
+    real(self, rows)
+    if open("broken.csv").read().count("\\n") > 5:
         os.kill(os.getpid(), signal.SIGKILL)
 
-os.fsync = sync
+SweepFile.add = add
 main(sys.argv[1:])
 """
 
@@ -68,6 +69,49 @@ def test_a_killed_sweep_resumes_to_the_same_file(command, model_file, solver, tm
     assert command(*start, broken, "--json").json["resumed"] == 5
     assert command(*start, whole).code == 0
     assert broken.read_bytes() == whole.read_bytes()
+
+
+def test_a_killed_sweep_of_r0_resumes_to_the_same_file(command, model_file, solver, tmp_path):
+    values = np.linspace(0.5, 1.5, 1030)
+    values[[3, 1020]] = 0, -1
+    (tmp_path / "draws.csv").write_text("\n".join(["transmission", *map(str, values)]))
+    start = [
+        "sweep",
+        str(model_file(SIR_FILE)),
+        "--points",
+        str(tmp_path / "draws.csv"),
+        "--only",
+        "r0",
+        "--out",
+    ]
+    broken, whole = tmp_path / "broken.csv", tmp_path / "whole.csv"
+    arguments = [sys.executable, "-c", KILLED, *start, broken.name, "--solver", solver]
+    killed = subprocess.run(arguments, cwd=tmp_path, env=dict(os.environ), timeout=120)
+    assert killed.returncode == -signal.SIGKILL
+    assert len(rows_of(broken)) == 999
+    # As if it had died while it wrote those.
+    broken.write_text("".join(broken.read_text().splitlines(keepends=True)[:401]))
+    assert command(*start, broken, "--json").json["resumed"] == 400
+    assert command(*start, whole).code == 3
+    assert broken.read_bytes() == whole.read_bytes()
+
+
+@pytest.mark.parametrize(("values", "only"), [([0.1, 0.3], "r0"), ([0.2, 0.1], "r0"), ([0.1, 0.2], None)])
+def test_other_points_do_not_resume_a_file(values, only, solver, tmp_path):
+    options = {"out": tmp_path / "sweep.csv", "solver": solver}
+    spectra.sweep(plain_sir(), points={"transmission": [0.1, 0.2]}, only="r0", **options)
+    with pytest.raises(spectra.ModelError, match="--overwrite"):
+        spectra.sweep(plain_sir(), points={"transmission": values}, only=only, **options)
+
+
+def test_the_whole_analysis_at_a_table_of_points(solver):
+    beta, recovery, mortality = np.array([[0.1, 2.0, 0.9], [1.0, 3.0, 0.5], [0.1, 0.2, 0.05]])
+    points = {"transmission": beta, "recovery": recovery, "mu": mortality}
+    result = spectra.sweep(plain_sir(mu=1, population="exp(-mu * a)"), points=points, solver=solver)
+    exact = constant_r0(beta, recovery, mortality, 10)
+    assert (abs(result.column("r0") - exact) <= result.column("r0_error") + 1e-14).all()
+    assert np.array_equal(result.column("stable_states"), exact > 1)
+    assert "transmission, recovery and mu over 3 points" in str(result)
 
 
 def test_half_a_row_is_computed_again(solver, tmp_path):
