@@ -6,7 +6,7 @@ Each ratio comes from one run, with one BLAS thread a process.
 import argparse
 from pathlib import Path
 
-from benchmarks import collocation, many_groups, one_population, studies
+from benchmarks import collocation, many_groups, many_sets, one_population, studies
 from spectra.solvers.selection import choose
 
 # Each with whether it needs the published data, and whether it needs SLEPc and mpiexec.
@@ -19,6 +19,7 @@ BENCHMARKS = {
     "country-r0": (many_groups.r0_of_a_country, True, False),
     "alike": (many_groups.against_full_operator, True, False),
     "sweep": (studies.sweeping, False, False),
+    "sets": (many_sets.many_sets, False, False),
     "sensitivity": (studies.sensitivities, False, False),
     "collocation": (collocation.against_collocation, False, False),
 }
