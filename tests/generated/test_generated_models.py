@@ -11,3 +11,8 @@ from seed_outcome import RIGHT, outcome
 def test_the_analysis_agrees_with_the_reference(generator, seed, solver):
     kind, detail = outcome(generator(seed), solver)
     assert kind == RIGHT, detail
+
+
+def test_a_fitted_pole_that_falls_on_a_sample_is_no_candidate():
+    kind, detail = outcome(ode_problem(971), "scipy")
+    assert kind == RIGHT, detail

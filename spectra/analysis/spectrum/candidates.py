@@ -43,6 +43,7 @@ def _poles_through(points: np.ndarray, values: np.ndarray) -> np.ndarray:
     rank = int((sizes > _NOISE * sizes[0]).sum())
     rows, columns = rows[:, :rank].conj().T, columns[:rank].conj().T
     places = np.linalg.eigvals(rows @ shifted @ columns / sizes[:rank, None])
+    places = places[np.abs(x[:, None] - places).min(axis=0) > _NOISE]  # no sample is at a root
     residues = np.linalg.lstsq(np.c_[1 / (x[:, None] - places), x**0], y, rcond=None)[0][:-1]
     whole = np.abs(residues - np.maximum(np.round(residues.real), 1)) < _WHOLE
     return middle + span * places[whole & (np.abs(places.real) < 0.5) & (np.abs(places.imag) < _REACH)]
