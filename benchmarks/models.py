@@ -48,7 +48,7 @@ def alike_districts(count: int, data: Path) -> spectra.Model:
 
 
 def country(side: int, data: Path) -> spectra.Model:
-    """Side by side districts, each with its own transmission and recovery, and a fifth of its contacts next door."""
+    """Side by side districts with their own transmission and recovery, and a fifth of contacts next door."""
     line = sparse.diags([1.0, 1.0], [-1, 1], shape=(side, side))
     near = sparse.kronsum(line, line)
     mixing = 0.8 * sparse.identity(side**2) + sparse.diags(0.2 / np.asarray(near.sum(1)).ravel()) @ near

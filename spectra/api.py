@@ -118,9 +118,7 @@ def sweep(
 def sensitivity(
     model: Model, *, tol: float = 1e-8, solver: str = "auto", comm: Any = None
 ) -> SensitivityResult:
-    """Derivatives and elasticities of R0, the growth rate and the rightmost root, by every numeric
-    parameter.
-    """
+    """Derivatives and elasticities of R0, the growth rate and the rightmost root, by each number."""
     session = Session.start(tol, solver, comm)
     found = session.study(
         model, lambda study: find_sensitivities(model, study, session.solver_for(model)), whole=True

@@ -81,8 +81,7 @@ class Session:
             return self.world.broadcast(value) if shared else value
 
     def _work(self, statement: Statement, work: Callable[[Structure], T], ranks: Communicator) -> T:
-        # The matrices are small and many, so threads only get in each other's way, and in that of
-        # other ranks.
+        # The matrices are small and many, so threads only hinder each other, and other ranks.
         with (
             _threads().limit(limits=1),
             np.errstate(all="ignore"),

@@ -73,9 +73,7 @@ class Coefficient:
         self._require_no_pole()
 
     def _factors_are_usable(self) -> bool:
-        """A factor for each group times a function of age is checked in two parts, at the cost of
-        their sum.
-        """
+        """A factor for each group times a function of age is checked in two parts, which is cheaper."""
         factors = self.tree.args if self.tree.op == "*" else ()
         parts = [[x for x in factors if (x.free == {GROUP}) == wanted] for wanted in (True, False)]
         if not all(parts):

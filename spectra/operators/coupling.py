@@ -55,7 +55,7 @@ class Coupling:
         return np.ones(1) if self.mixing is None else self.mixing.diagonal()[self.owned]
 
     def as_one_block(self, blocks: np.ndarray, mixed: np.ndarray) -> np.ndarray:
-        """From (points, groups, k, k) to the whole of blocks times mixing, (points, 1, N, N), on every rank."""
+        """From (points, groups, k, k) to all of blocks times mixing, (points, 1, N, N), on every rank."""
         if self.mixing is None:
             return blocks
         own = np.broadcast_to(blocks, (len(blocks), self.count, *blocks.shape[2:]))

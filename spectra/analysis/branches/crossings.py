@@ -107,9 +107,7 @@ class Along:
         return found
 
     def follow_branches(self, critical: list[float]) -> None:
-        """From each place where R0 = 1, and then from any state at a few other places that those
-        branches miss.
-        """
+        """From each place where R0 = 1, and then from any state, at a few other places, that those miss."""
         waiting = list(critical)
         while waiting:
             place = waiting.pop(0)

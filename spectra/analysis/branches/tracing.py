@@ -93,9 +93,7 @@ def sample(arc: Arc, distance: float, near: np.ndarray) -> Sample:
 
 
 def samples_along(arcs: list[Arc]) -> list[Sample]:
-    """The ends of the arcs, and more points wherever the stability changes or a root turns back
-    near the axis.
-    """
+    """The ends of the arcs, and more points where stability changes or a root turns back near the axis."""
     samples = [sample(arcs[0], 0.0, np.empty(0))]
     for arc in arcs:
         doing(f"the stability along a branch, at point {len(samples)} of {len(arcs)}")

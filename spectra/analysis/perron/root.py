@@ -59,8 +59,7 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
     best = None
     for steps in (0, *_POWER_STEPS):
         units = _power_steps(operator, units, steps)
-        # An earlier eigenvector alone could lie in a part of a reducible matrix that has since been
-        # overtaken.
+        # An earlier eigenvector alone could lie in a part of a reducible matrix that no longer leads.
         guess = (
             ones if start is None or steps else np.abs(start / units) + 1e-3 * ranks.largest(start / units)
         )
@@ -117,9 +116,7 @@ def _by_condition(
 
 
 def _by_blocks(operator: Characteristic) -> Perron | None:
-    """A reducible matrix has the eigenvalues of its irreducible blocks, even where it is defective
-    as a whole.
-    """
+    """A reducible matrix has the eigenvalues of its irreducible blocks, even where it is defective."""
     coupling, ones = operator.coupling, np.ones(operator.shape)
     if coupling.total * len(operator.mixed) > _MOST_FOR_BLOCKS:
         return None

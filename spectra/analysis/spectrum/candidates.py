@@ -68,8 +68,7 @@ def _bends(walk: Walk, line: float, known: np.ndarray) -> list[tuple[complex, fl
 
 
 def counted(scan: Scan, known: np.ndarray) -> list[complex]:
-    """Estimates of roots right of the line that are not yet known, however far off and whatever
-    lies left of it.
+    """Estimates of roots right of the line that are not yet known, wherever the others lie.
 
     For s left of the line, the Cauchy integral of f'/f along it is the sum of 1 / (root - s) over the roots
     on the right alone. Seen from about its own distance, one root stands out in that sum.

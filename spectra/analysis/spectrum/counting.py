@@ -121,12 +121,11 @@ class _OnLine:
             return walk(in_batches(function, self._batch), start, 2 * len(start) + 60 + self._groups // 2)
 
         def phase_at(height: float) -> float | None:
-            """Along t E from t = 0, where the bound allows no zero. At the real axis no branch is needed."""
+            """Along t E from t = 0, where the bound allows no zero. E has no trace, so the walk is in t^2."""
+            if not height:  # at the real axis no branch is needed
+                return 0.0
             blocks = self._blocks(np.array([height]))
-            path = (
-                follow(lambda t: logarithm(np.repeat(blocks, len(t), axis=0), t), _SHARES) if height else None
-            )
-            return path.turned if path else 0.0
+            return follow(lambda s: logarithm(np.repeat(blocks, len(s), axis=0), np.sqrt(s)), _SHARES).turned
 
         walks, added = [], 0.0
         for ends in _stretches(heights, may_reach_one(heights, self.radii(heights)), _SHORT_GAP * spacing):

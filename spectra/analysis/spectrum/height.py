@@ -1,8 +1,8 @@
 """The height above which det(I - V) winds exactly as a function without delays does.
 
 The structure bounds V on the whole line: |V - smooth| <= rest, where neither swings with the height. So a few
-samples at even ratios show where `reference` applies: from some height on by Rouche's theorem, and further up
-by Nyquist's.
+samples at even ratios show where `reference` applies: from some height on by Rouche's theorem, and further
+up by Nyquist's.
 """
 
 from dataclasses import dataclass

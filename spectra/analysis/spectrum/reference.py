@@ -87,8 +87,7 @@ class Reference:
             ratios = apply(vectors) / vectors
             largest = ranks.max(np.nan_to_num(ratios.max(axis=(1, 2)), nan=np.inf))
             best, earlier = np.minimum(best, largest), best
-            # What matters is the side of 1, so a radius is left alone once a step gains little of its
-            # distance.
+            # Only the side of 1 matters, so a radius is left once a step gains little of its distance.
             gains = (earlier - best > 0.01 * np.abs(1 - best)) | ((best > 0.5) & (step < _LONGEST_CHAIN))
             if not ((best > _NEGLIGIBLE) & gains).any():
                 break

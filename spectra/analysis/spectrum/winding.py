@@ -7,9 +7,8 @@ import numpy as np
 
 from spectra.parallel import Communicator
 
-# A zero within half a step of the path changes the slope by more than 4 over that step, and a missed turn
-# would
-# need a mismatch of 2 pi. Both limits are well inside those.
+# A zero within half a step of the path changes the slope by more than 4 over that step, and a missed
+# turn would need a mismatch of 2 pi. Both limits are well inside those.
 _MISMATCH, _BEND = 0.5, 2.0
 _GRADING = 4.5  # the most that a step may exceed its neighbour
 

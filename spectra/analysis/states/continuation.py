@@ -168,9 +168,7 @@ def follow(
 
 
 def _may_hide_folds(start: Point, end: Point, length: float) -> bool:
-    """Whether the cubic through both ends comes near to turning twice, which the ends alone would
-    not show.
-    """
+    """Whether the cubic through both ends nearly turns twice, which the ends alone would not show."""
     first, last, mean = start.turn, end.turn, (end.parameter - start.parameter) / length
     if first * last <= 0 or length < 0.02 or max(abs(first), abs(last)) < 1e-5:
         return False

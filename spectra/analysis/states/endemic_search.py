@@ -227,9 +227,7 @@ class _Tracer:
         return is_new
 
     def _trace(self, start: Point, faded: float) -> None:
-        """Until the branch leaves the range, or its infection falls to the share `faded` of that at
-        the start.
-        """
+        """Until the branch leaves the range, or its infection falls to the share `faded` of the first."""
         least, last, turn = faded * total_infected(start.state), start.parameter, 1.0
 
         def care(point: Point) -> tuple[float, float]:

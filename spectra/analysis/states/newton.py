@@ -1,7 +1,8 @@
-"""Newton's method for a steady state. It works on the border z, and the densities follow exactly at each
-step:
+"""Newton's method for a steady state.
 
-z <- z - (divisor (I - V_0))^-1 residual(z)
+It works on the border z, and the densities follow exactly at each step:
+
+    z <- z - (divisor (I - V_0))^-1 residual(z)
 """
 
 from dataclasses import dataclass

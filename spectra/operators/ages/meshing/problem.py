@@ -114,9 +114,7 @@ class Problem:
         return mesh.size * len(self.equations.densities)
 
     def improved(self, mesh: Mesh, shapes: Shapes, fit: float) -> Mesh:
-        """A mesh on which the shapes' highest modes are nearer to `fit`, or the same one if they
-        are below it.
-        """
+        """A mesh on which the shapes' highest modes are nearer to `fit`: the same if they are below it."""
         ranks = self.coupling.ranks
         rough = ranks.max(np.max([roughness(mesh, x) for x in shapes.profiles], axis=0)) > fit
         better = mesh
