@@ -86,11 +86,12 @@ class Session:
             _threads().limit(limits=1),
             np.errstate(all="ignore"),
             closing(open_backend(self.solver, ranks)) as backend,
+            closing(couple(statement, backend)) as coupling,
             failing_together(ranks, "work"),
             aborting_on_surprise(ranks),
             naming(statement.source),
         ):
-            return work(first_structure(statement, couple(statement, backend)))
+            return work(first_structure(statement, coupling))
 
 
 @cache

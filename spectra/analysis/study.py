@@ -14,7 +14,7 @@ from spectra.analysis.results import Estimate, Stability
 from spectra.analysis.spectrum.regions import finder_for
 from spectra.analysis.states.disease_free import NoDiseaseFreeState, disease_free_states
 from spectra.analysis.states.signs import invasion_radius, sign_at
-from spectra.errors import ConvergenceError, ModelError
+from spectra.errors import ConvergenceError, ModelError, TooLarge
 from spectra.models.statement import Statement
 from spectra.operators.protocol import State, Structure
 
@@ -35,11 +35,11 @@ class Candidate:
         radius = invasion_radius(free, "uninfected")
         if np.isnan(radius):
             return "undecided"
-        if radius > 1 + _NEUTRAL or (radius < 1 - _NEUTRAL and sign_at(free, "uninfected") < 0):
-            return "unstable"
         try:
+            if radius > 1 + _NEUTRAL or (radius < 1 - _NEUTRAL and sign_at(free, "uninfected") < 0):
+                return "unstable"
             return finder_for(free).disease_free(free, Estimate(0.0, 0.0), _FOR_A_VERDICT)[1]
-        except ConvergenceError:
+        except (ConvergenceError, TooLarge):
             return "undecided"
 
     @cached_property

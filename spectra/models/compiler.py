@@ -204,7 +204,7 @@ def _mixed_terms(equations: Equations, groups: Groups) -> frozenset[str]:
     if not equations.densities:
         raise ModelError(
             "groups mix through an integral over age, and a model without [densities] has none. "
-            "Write a scalar for each group."
+            "Couple them by `movement` alone, or write a scalar for each group."
         )
     if groups.mixes is not None:
         require_known(groups.mixes, list(equations.integrals), "groups.mixes: [integrals]")

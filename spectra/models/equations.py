@@ -76,6 +76,7 @@ class Equations:
     period: float | None = None
     jumps: tuple[Jump, ...] = ()
     helpers: dict[str, str] = field(default_factory=dict)
+    moves: dict[str, Expr] = field(default_factory=dict)  # each class's factor on movement between groups
     population_growth: Expr | None = None
     gentler: Equations | None = None  # with the same steady states, and easier to solve from afar
 

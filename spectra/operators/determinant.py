@@ -13,7 +13,8 @@ _ALWAYS_DENSE = 150
 class Determinant:
     def __init__(self, coupling: Coupling, mixed: np.ndarray) -> None:
         self._coupling, self._size = coupling, coupling.total * len(mixed)
-        if coupling.mixing is None:
+        self._mixed = mixed
+        if coupling.mixing is None or coupling.movement is not None:
             return
         # Entry (i, j) of group g's block meets row (g, j) of the mixing, and lands in row (g, i).
         mixing, size = coupling.matrix(mixed, slice(0, coupling.total)).tocoo(), len(mixed)
@@ -46,6 +47,8 @@ class Determinant:
         coupling, ranks = self._coupling, self._coupling.ranks
         if coupling.mixing is None:
             return dense_logarithms(blocks[:, 0])
+        if coupling.movement is not None:
+            return ranks.broadcast(dense_logarithms(coupling.as_one_block(blocks, self._mixed)[:, 0]))
         blocks = np.broadcast_to(blocks, (len(blocks), coupling.count, *blocks.shape[2:]))
         mine = np.concatenate(ranks.exchange([blocks[k :: ranks.size] for k in range(ranks.size)]), axis=1)
         shares = np.broadcast_to(between, len(blocks))[ranks.rank :: ranks.size]

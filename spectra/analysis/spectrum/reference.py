@@ -29,7 +29,7 @@ class Reference:
 
     def __init__(self, structure: Structure) -> None:
         self._coupling, self._mixed = coupling, mixed = structure.coupling, structure.mixed
-        self.keeps_groups_apart = coupling.total > 1 and coupling.total * len(mixed) > _ONE_BLOCK
+        self.keeps_groups_apart = coupling.has_own_blocks and coupling.total * len(mixed) > _ONE_BLOCK
         self._own = (
             np.where(mixed, coupling.own_shares[:, None], 1.0) if self.keeps_groups_apart else np.ones((1, 1))
         )

@@ -80,8 +80,7 @@ class Scatter:
 
     def _newton(self, balance: Balance, borders: np.ndarray) -> list[np.ndarray]:
         structure, done = self._structure, []
-        mixing = structure.coupling.matrix(structure.mixed, slice(0, self._groups)).toarray()
-        mixing = mixing.reshape(self._groups, structure.border.size, -1)
+        mixing = structure.coupling.to_columns(structure.mixed)
         is_term, identity = ~structure.is_scalar, np.eye(mixing.shape[-1])
         kept = np.arange(len(borders))
         for _ in range(_MOST_STEPS):

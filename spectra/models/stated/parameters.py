@@ -48,7 +48,7 @@ class Parameters:
         self.period = period
         self._trees: dict[str, Expr] = {}
         self._open: list[str] = []
-        self.readings: dict[str, str] = {"groups.mixing": groups.reading} if groups and groups.reading else {}
+        self.readings: dict[str, str] = dict(groups.readings) if groups else {}
         if earlier is not None and earlier.max_age == max_age:
             self._keep_data_of(earlier)
         self.used: set[str] = set()

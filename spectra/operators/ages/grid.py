@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from discretization.mesh import Mesh
+from discretization.transport import Jumps, march
 from spectra.errors import ModelError
 from spectra.formulas.evaluation import Evaluator
 from spectra.models.conventions import HalfPlane, Region
@@ -92,6 +93,21 @@ class Grid:
             delta = self.mesh.element.right / self.mesh.weights[element]
             weighed[..., element, :, field] = delta * integrands[..., element, :, field]
         return weighed
+
+    def march(
+        self,
+        classes: list[int],
+        rates: np.ndarray,
+        source: np.ndarray,
+        births: np.ndarray,
+        jumps: Jumps | None,
+    ) -> np.ndarray:
+        """The steady solution of u' = rates u + source for these densities."""
+        return march(self.mesh, rates, 0.0, source, births, jumps)
+
+    def largest_marched_together(self, values: np.ndarray) -> np.ndarray:
+        """The largest among the groups that one march couples. Here each group is on its own."""
+        return values
 
     def on(self, mesh: Mesh) -> Self:
         return self if mesh is self.mesh else type(self)(self.problem, mesh)

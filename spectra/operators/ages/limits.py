@@ -27,6 +27,7 @@ def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) 
             f"are {MOST_UNKNOWNS:,} and {MOST_BORDER:,}. Use fewer bands or classes, or a larger --tol."
         )
     alike = not whole_analysis and not any(GROUP in x.free for x in equations.formulas)
+    alike &= coupling.movement is None
     each = 24 * mesh.size * (classes + fields) ** 2 + 48 * mesh.size * classes * border // mesh.order
     if whole_analysis:
         # Measured: the factors, the Krylov basis, and at least the mesh that a search for roots will need.

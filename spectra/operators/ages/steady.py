@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from discretization.transport import Jumps, march
+from discretization.transport import Jumps
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.state import AgeState, dense
 from spectra.operators.protocol import Structure
@@ -27,9 +27,10 @@ def steady_densities(grid: Grid, border: np.ndarray, force: np.ndarray, near: Ag
     state = replace(state, densities=(_moved(near, grid) if near else state.densities + births) * present)
     for _ in range(_MOST_STEPS):
         state, earlier = _newton_step(state, classes), state
-        sizes = np.abs(state.densities).max(axis=(1, 2), keepdims=True)
+        sizes = grid.largest_marched_together(np.abs(state.densities).max(axis=(1, 2), keepdims=True))
         sizes = sizes + 1e-6 * sizes.max(axis=-1, keepdims=True)
         moving = (np.abs(state.densities - earlier.densities) > _LAST_STEP * sizes).any(axis=(1, 2, 3))
+        moving = grid.largest_marched_together(moving)
         if not moving.any():
             return state
     return replace(state, densities=np.where(moving[:, None, None, None], np.nan, state.densities))
@@ -37,7 +38,7 @@ def steady_densities(grid: Grid, border: np.ndarray, force: np.ndarray, near: Ag
 
 def _present(grid: Grid, force: np.ndarray) -> np.ndarray:
     """The densities that this force feeds. The others stay exactly zero, and groups often share the rest."""
-    equations, nonzero = grid.equations, force.any(axis=0)
+    equations, nonzero = grid.equations, grid.largest_marched_together(force != 0).any(axis=0)
     fields = frozenset(
         x for x, part in zip(equations.fields, grid.border.parts, strict=True) if nonzero[part].any()
     )
@@ -48,7 +49,7 @@ def _present(grid: Grid, force: np.ndarray) -> np.ndarray:
 
 
 def adopted(grid: Grid, other: AgeState) -> AgeState:
-    """The state that the fields of another grid produce on this one. Nothing is communicated."""
+    """The state that the fields of another grid produce on this one. Only movement communicates."""
     if other.grid is grid:
         return other
     border, force = (grid.border.adopt(other.grid.border, x) for x in (other.border, other.force))
@@ -72,7 +73,7 @@ def _newton_step(state: AgeState, classes: np.ndarray) -> AgeState:
         slopes = dense(state.jump_slopes(kept), kept, kept, (len(grid.jumps),))
         added = state.after_jumps[..., classes, None] - slopes @ state.before_jumps[..., classes, None]
         jumps = Jumps(grid.jump_elements, slopes * scaling, added * weights[:, None])
-    solved = march(grid.mesh, rates * scaling, 0.0, source * weights, births * weights, jumps)
+    solved = grid.march(classes.tolist(), rates * scaling, source * weights, births * weights, jumps)
     densities = np.zeros((*solved.shape[:-1], len(grid.is_infected)))
     densities[..., classes] = solved / weights
     return replace(state, densities=densities)

@@ -1,5 +1,7 @@
 """The essential spectrum, which exists when there is no oldest age. It is never a list of roots."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from discretization.rates import abscissa
@@ -9,8 +11,15 @@ from spectra.operators.ages.state import AgeState
 from spectra.operators.protocol import Block
 
 
-def essential_bound(state: AgeState, block: Block) -> float | None:
-    """The rate at which the slowest class dies out at great ages: all essential spectrum lies left of it."""
+def essential_bound(
+    state: AgeState,
+    block: Block,
+    growth: Callable[[np.ndarray, list[int], Evaluator], np.ndarray] = lambda rates, *_: abscissa(rates),
+) -> float | None:
+    """The rate at which the slowest class dies out at great ages: all essential spectrum lies left of it.
+
+    `growth` gives that rate from the rates of some densities at some ages.
+    """
     grid, equations = state.grid, state.grid.equations
     if not grid.problem.unbounded:
         return None
@@ -24,7 +33,7 @@ def essential_bound(state: AgeState, block: Block) -> float | None:
         if i in kept and j in kept:
             rates[..., kept.index(i), kept.index(j)] = at(slope, last)
     usable = np.isfinite(rates).all(axis=(-1, -2))
-    decay = np.where(usable, abscissa(np.nan_to_num(rates).clip(-1e100, 1e100)), -np.inf).max(axis=1)
+    decay = np.where(usable, growth(np.nan_to_num(rates).clip(-1e100, 1e100), kept, at), -np.inf).max(axis=1)
     # Fractions of a population die out with that population too.
     weights = Evaluator(grid.coupling.owned, a=grid.mesh.end * np.array([0.99, 1.0]))(equations.weight)
     earlier, later = np.log(np.maximum(weights, 1e-300)).T

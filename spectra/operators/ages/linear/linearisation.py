@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self, cast
 
 import numpy as np
@@ -19,7 +19,7 @@ from spectra.operators.ages.linear.slopes import has_neutral_loop
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.ages.steady import adopted
 from spectra.operators.protocol import Structure, Weights
-from spectra.operators.records import CellElasticities, Generation, Shapes, Strip
+from spectra.operators.records import CellElasticities, Envelope, Generation, Shapes, Strip
 
 _OVERFLOW = 600.0  # exp of much more is not a floating-point number
 _MOST_FOR_ONE_SHIFT, _MOST_FOR_A_FIGURE = 100_000, 600  # elements
@@ -67,19 +67,19 @@ class AgeLinearisation(Transfer):
             raise ModelError(f"lambda = {shift:g} oscillates too fast for any mesh.")
         return self.on(self.mesh.divided(parts))
 
-    def envelope(self, line: float) -> AgeEnvelope | None:
+    def bound_on(self, line: float) -> Envelope:
+        """The envelope on this very mesh."""
+        return self.envelope_type(self, line)
+
+    def envelope(self, line: float) -> Envelope | None:
         if self._is_neutral:
             return None
         reached = waves.fitted(self, line, 0.0, self.most_elements)
-        return None if reached is None else self.envelope_type(reached, line)
+        return None if reached is None else reached.bound_on(line)
 
     def up_to(self, line: float, height: float) -> Strip[Self] | None:
         fitted = None if self._is_neutral else waves.fitted(self, line, height, self.most_elements)
-        return (
-            None
-            if fitted is None
-            else waves.as_strip(fitted, line, height, partial(self.envelope_type, fitted))
-        )
+        return None if fitted is None else waves.as_strip(fitted, line, height, fitted.bound_on)
 
     @cached_property
     def _is_neutral(self) -> bool:

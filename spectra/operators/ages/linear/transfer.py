@@ -193,9 +193,15 @@ class Transfer:
         """The densities u of the mode with this force: (groups, elements, order, densities)."""
         source = (self.slopes.inlet @ self.border.fields(force)[..., None])[..., 0]
         jumps = self.jumps and replace(self.jumps, sources=self.jumps.sources @ force[:, None, :, None])
-        return march(
-            self.mesh, self.slopes.rates, shift, source, (self.inflow @ force[..., None])[..., 0], jumps
-        )
+        return self.march(shift, source, (self.inflow @ force[..., None])[..., 0], jumps)
+
+    def march(
+        self, shift: complex, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None
+    ) -> np.ndarray:
+        return march(self.mesh, self.slopes.rates, shift, source, inflow, jumps)
+
+    def march_back(self, shift: complex, source: np.ndarray) -> np.ndarray:
+        return march_back(self.mesh, self.slopes.rates, shift, source, self.jumps)
 
     def integrands(self, densities: np.ndarray, force: np.ndarray, shift: complex) -> np.ndarray:
         """outlet u + direct z: (groups, elements, order, fields)."""
@@ -212,7 +218,7 @@ class Transfer:
         integrands, gains = self.border.fields(self.pooled(moments[..., 0])), self.gains(shift)
         integrands = integrands if gains is None else integrands * gains[..., None]
         source = (integrands[..., None, :] @ self.slopes.outlet)[..., 0, :]
-        return march_back(self.mesh, self.slopes.rates, shift, source, self.jumps), integrands
+        return self.march_back(shift, source), integrands
 
     def pooled(self, border: np.ndarray) -> np.ndarray:
         """Where many groups share their slopes, their mean mode stands for them all, at the cost of one."""

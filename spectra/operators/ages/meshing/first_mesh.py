@@ -28,6 +28,7 @@ def all_breaks(equations: Equations) -> np.ndarray:
     """Every age at which a coefficient, or an integral that it enters, is not smooth."""
     end = equations.max_age
     formulas = [*equations.at_each_age, equations.weight, *equations.integrals.values()]
+    formulas += equations.moves.values()
     found = [breaks_in(formula, "a", end) for formula in formulas]
     found += [kernel_breaks(term.kernel, end) for term in equations.terms]
     found.append(np.array(equations.edges))
@@ -46,7 +47,7 @@ def kernel_breaks(kernel: Expr, max_age: float) -> np.ndarray:
 
 def first_mesh(equations: Equations, breaks: np.ndarray, end: float, groups: Groups) -> Mesh:
     mesh = Mesh(np.array([0.0, end]), ORDER).with_edges(breaks)
-    formulas = [*equations.at_each_age, equations.weight]
+    formulas = [*equations.at_each_age, equations.weight, *equations.moves.values()]
     smooth = list({x: None for formula in formulas for x in coefficients_in(formula) if not is_stepwise(x)})
     return seeing(smooth, "a", mesh, groups, 1e-3) if smooth else mesh
 

@@ -61,6 +61,7 @@ class Problem:
         ]
         return (
             self.coupling.mixing is not None
+            and self.coupling.movement is None
             and set(equations.fields) == equations.mixed <= equations.vanishing
             and len({term.factor for term in equations.terms}) == 1
             and not any(GROUP in formula.free for formula in formulas)
