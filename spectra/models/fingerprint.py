@@ -4,11 +4,14 @@ import hashlib
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from spectra.formulas.breaks import sample_ages
 from spectra.formulas.evaluation import EVERY_GROUP
 from spectra.formulas.expression import Expr, Values
 from spectra.formulas.functions import PythonFunction, Steps
+from spectra.formulas.parser import canonical
+from spectra.models.equations import Equations
 from spectra.models.model import Model
 
 
@@ -19,19 +22,24 @@ def fingerprint(model: Model, *extra: object) -> str:
     }
     parts: list[object] = [model.kind, model.max_age, _sorted(stated), *extra]
     for name, value in sorted(model._document["parameters"].items()):
-        parts += (
-            [name, "".join(value.split())]
-            if isinstance(value, str)
-            else [name, *_data(model._parameters[name], model)]
-        )
-    if model._groups:
-        mixing = model._groups.mixing.tocoo()
         parts += [
-            model._groups.names,
-            model._groups.mixes,
-            sorted(zip(mixing.row.tolist(), mixing.col.tolist(), mixing.data.tolist(), strict=True)),
+            name,
+            *([_sorted(value)] if isinstance(value, str) else _data(model._parameters[name], model)),
         ]
+    if groups := model._groups:
+        parts += [groups.names, groups.mixes, _entries(groups.mixing)]
+    if groups and groups.movement is not None:
+        assert isinstance(model._equations, Equations)
+        parts += ["movement", _entries(groups.movement)]
+        for name, value in sorted(groups.moves.items()):
+            tree = model._equations.moves[canonical(name)]
+            parts += [name, *([_sorted(value)] if isinstance(value, str) else _data(tree, model))]
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
+
+
+def _entries(matrix: sparse.csr_matrix) -> list[tuple[int, int, float]]:
+    entries = matrix.tocoo()
+    return sorted(zip(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), strict=True))
 
 
 def _sorted(value: object) -> object:

@@ -132,6 +132,8 @@ class Model:
                 if "groups" not in self._sections:
                     raise ModelError(f"groups are for the models sir and system, not for {self.kind}.")
                 self._groups = read_groups(self._document["groups"], self._folder)
+                if self._groups.movement is not None and "densities" not in self._sections:
+                    raise ModelError(f"groups.movement is for the model system. Write {self.kind} as one.")
         self._build(None)
 
     def _build(self, earlier: Parameters | None) -> None:
@@ -228,6 +230,7 @@ def _with_period(equations: Equations, period: float) -> Equations:
     forms = {
         "[[jumps]]": bool(equations.jumps),
         "proportions = true": equations.population_growth is not None,
+        "groups.movement": bool(equations.moves),
         "lag()": any(term.delay for term in equations.terms),
         "a density at a fixed age": any(term.at for term in equations.terms),
     }

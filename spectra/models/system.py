@@ -6,9 +6,11 @@ from typing import Any
 
 from spectra.errors import ModelError
 from spectra.formulas.coefficient import Coefficient
+from spectra.formulas.expression import ZERO
 from spectra.formulas.parser import canonical, plain_factors_in
 from spectra.models.compiler import compile_equations
 from spectra.models.equations import Equations
+from spectra.models.forms.movement import with_movement
 from spectra.models.forms.population_size import require_determined_size
 from spectra.models.forms.proportions import in_proportions
 from spectra.models.model import Model, take_period
@@ -79,9 +81,10 @@ class System(Model):
         jumps, proportions = self._document.get("jumps", ()), self._document.get("proportions", False)
         if not isinstance(proportions, bool):
             raise ModelError(f"proportions must be true or false, not {proportions!r}.")
-        equations = compile_equations(
-            self._parameters, self._groups, infected=infected, jumps=jumps, **tables
-        )
+        mixing = self._groups if self._groups and self._groups.mixes != () else None
+        equations = compile_equations(self._parameters, mixing, infected=infected, jumps=jumps, **tables)
+        if self._groups and self._groups.movement is not None:
+            equations = with_movement(equations, self._groups, self._parameters)
         self._check_rates(tables)
         if not proportions:
             require_determined_size(equations)
@@ -95,7 +98,9 @@ class System(Model):
     def _remarks(self) -> list[str]:
         assert isinstance(self._equations, Equations)
         mixed = sorted({name.partition("#")[0] for name in self._equations.mixed})
-        return [f"The groups mix through: {', '.join(mixed)}."] if self._groups else []
+        moving = [name for name, factor in self._equations.moves.items() if factor != ZERO]
+        lists = {"The groups mix through": mixed, "These move between the groups": moving}
+        return [f"{what}: {', '.join(names)}." for what, names in lists.items() if names]
 
     def _check_rates(self, tables: Mapping[str, Mapping[str, Any]]) -> None:
         """A parameter that is a term or a factor of an equation is a rate.

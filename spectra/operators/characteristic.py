@@ -36,6 +36,15 @@ class Characteristic:
     def scaled_blocks(self) -> np.ndarray:
         return self.scale[..., None] * self.blocks
 
+    @property
+    def is_matrix_free(self) -> bool:
+        """Whether a product is costly, and `rows` takes one for each column."""
+        return False
+
+    @property
+    def has_rows(self) -> bool:
+        return True
+
     def only(self, rows: np.ndarray) -> "Characteristic":
         """With zeros in the other rows. `rows` is a mask for one group, or for each."""
         if self.coupling.ranks.max(not rows.all()):

@@ -1,5 +1,6 @@
-"""The groups that this rank holds, and the mixing between all groups."""
+"""The groups that this rank holds, and the mixing and movement between all groups."""
 
+from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
@@ -13,15 +14,37 @@ FEW_GROUPS = 100  # up to so many, results keep the profiles of each
 
 
 class Coupling:
-    """Without a mixing matrix there is one group, and one rank."""
+    """Without a mixing matrix there is one group, and one rank.
 
-    def __init__(self, backend: Backend, mixing: sparse.csr_matrix | None = None) -> None:
-        self.backend, self.mixing = backend, mixing
+    `movement` has the rate from group h to group g at [g, h], and columns that sum to zero. With it, a
+    group's block of V has columns for the force on every group, and not only for its own.
+    """
+
+    def __init__(
+        self,
+        backend: Backend,
+        mixing: sparse.csr_matrix | None = None,
+        movement: sparse.csr_matrix | None = None,
+    ) -> None:
+        self.backend, self.mixing, self.movement = backend, mixing, movement
         self.ranks = backend.ranks
         self.total = 1 if mixing is None else mixing.shape[0]
         self.owned: Any = self.ranks.share_of(self.total)  # an index of the groups
         self.count: int = self.owned.stop - self.owned.start
         self.perron_between_groups: Any = None  # kept for the many operators that share it
+        self.last_perron: Any = None  # kept for the next operator, which is nearly the same
+        self.last_transport: Any = None  # likewise, with its `factors`
+        self.factors = ExitStack()
+
+    def close(self) -> None:
+        """Collective."""
+        self.last_transport = None
+        self.factors.close()
+
+    @property
+    def has_own_blocks(self) -> bool:
+        """Whether there are several groups, which act on each other only through the mixing."""
+        return self.total > 1 and self.movement is None
 
     @cached_property
     def _multiply(self) -> LinearMap:
@@ -37,6 +60,13 @@ class Coupling:
         force = border.copy()
         force[:, mixed] = self._multiply(border[:, mixed], transposed)
         return force
+
+    @cached_property
+    def arrive(self) -> LinearMap:
+        """The product with the movement without its diagonal, for (this rank's groups, columns)."""
+        assert self.movement is not None
+        arrivals = self.movement - sparse.diags(self.movement.diagonal())
+        return self.backend.multiplier(arrivals.tocsr()[self.owned])
 
     def matrix(self, mixed: np.ndarray, groups: slice | None = None) -> sparse.csr_matrix:
         """The rows of `mix` as a matrix, for this rank's groups or for those given."""
@@ -59,13 +89,19 @@ class Coupling:
         if self.mixing is None:
             return blocks
         own = np.broadcast_to(blocks, (len(blocks), self.count, *blocks.shape[2:]))
-        mixing = self.matrix(mixed, slice(0, self.total)).toarray().reshape(self.total, len(mixed), -1)
-        whole = np.concatenate(self.ranks.gather(own), axis=1) @ mixing
-        return whole.reshape(len(blocks), 1, *(mixing.shape[-1],) * 2)
+        whole = np.concatenate(self.ranks.gather(own), axis=1)
+        if self.movement is None or mixed.any():
+            whole = whole @ self.to_columns(mixed)
+        return whole.reshape(len(blocks), 1, *(whole.shape[-1],) * 2)
+
+    def to_columns(self, mixed: np.ndarray) -> np.ndarray:
+        """From all N unknowns to the columns of each block: (groups, k, N), or with movement (1, N, N)."""
+        mixing = self.matrix(mixed, slice(0, self.total)).toarray()
+        return mixing.reshape(self.total if self.movement is None else 1, -1, len(mixing))
 
     def copies(self, count: int) -> "Coupling":
         """So many copies of all groups on this rank alone, for a caller that does the mixing itself."""
-        copies = Coupling(self.backend.alone())
+        copies = Coupling(self.backend.alone(), movement=self.movement)
         copies.total = copies.count = count * self.total
         copies.owned = np.tile(np.arange(self.total), count)
         return copies

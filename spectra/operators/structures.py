@@ -10,6 +10,7 @@ from spectra.operators.ages.stack import AgeStack
 from spectra.operators.ages.structure import Ages
 from spectra.operators.backend import Backend
 from spectra.operators.coupling import Coupling
+from spectra.operators.movement.structure import MovingAges
 from spectra.operators.protocol import Structure
 from spectra.operators.stack import Stack
 from spectra.operators.steps.structure import Steps
@@ -17,7 +18,8 @@ from spectra.operators.two_ages.structure import TwoAges
 
 
 def couple(statement: Statement, backend: Backend) -> Coupling:
-    return Coupling(backend, statement.groups.mixing if statement.groups else None)
+    groups = statement.groups
+    return Coupling(backend, groups.mixing, groups.movement) if groups else Coupling(backend)
 
 
 def first_structure(statement: Statement, coupling: Coupling) -> Structure:
@@ -25,6 +27,8 @@ def first_structure(statement: Statement, coupling: Coupling) -> Structure:
     equations = statement.equations
     if isinstance(equations, Recursion):
         return Steps(equations, coupling)
+    if coupling.movement is not None:
+        return MovingAges.first(equations, coupling)
     if equations.period is not None:
         raise ModelError("a model with a period cannot be analysed yet.")
     has_two_ages = any(term.infection_age for term in equations.terms)

@@ -15,10 +15,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spectra.analysis.perron.noda import bracket
+from spectra.analysis.perron.tracking import tracked
 from spectra.errors import ConvergenceError
 from spectra.operators.backend import Eigenproblem
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
+from spectra.parallel import Communicator
 
 EPSILON = float(np.finfo(float).eps)
 _POWER_STEPS = (60, 250, 1000, 3000)
@@ -26,6 +28,7 @@ _CERTAIN, _USABLE = 2e-11, 1e-4  # relative errors
 _UNDERSHOOT = 0.1  # of its peak: an eigenvector that is more negative is not the Perron vector
 _TINY = 1e-250
 _MOST_FOR_BLOCKS = 3000
+_WELL_CONDITIONED = 100.0  # up to it, a rough left eigenvector gives the condition to a few per cent
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,17 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
     if largest == 0 or operator.coupling.total * len(fields) == 1:
         return Perron(max(float(ranks.sum(image.sum())), 0.0), 0.0, ones, lambda: ones)
     start = start if start is not None and start.shape == ones.shape else None
-    if start is not None and (found := _by_ratios(operator, start, image != 0, 4e-14)):
+    if (
+        start is not None
+        and not operator.is_matrix_free
+        and (found := _by_ratios(operator, start, image != 0, 4e-14))
+    ):
         return found
     first = _units_of_fields(operator, fields) if fields[-1] else ones
     if first is None:
         return Perron(0.0, 0.0, ones, lambda: ones)
+    if operator.is_matrix_free and (found := _by_tracking(operator, first)):
+        return found
     units = first
     best = None
     for steps in (0, *_POWER_STEPS):
@@ -70,7 +79,7 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
             if found and found.error < _CERTAIN:
                 return found
             best = found if found and found.error < (best.error if best else _USABLE) else best
-        if not steps and (found := _by_blocks(operator) or _by_bracket(operator)):
+        if not steps and operator.has_rows and (found := _by_blocks(operator) or _by_bracket(operator)):
             return found
     # A defective eigenvalue stays ill-conditioned in any units. Failing even that, only a bound is certain.
     return best or Perron(ranks.largest(operator.apply(units) / units) / 2, 1.0, units, lambda: ones)
@@ -105,14 +114,39 @@ def _by_condition(
     if found is None:
         return None
     left, right = found[1], right * np.sign(ranks.dot(found[1], right))
-    if not ranks.dot(left, right) > 0 or ranks.max(-right.min()) > _UNDERSHOOT * ranks.largest(right):
+    if np.isinf(condition := _condition(ranks, left, right)):
         return None
-    condition = np.sqrt(ranks.dot(left, left) * ranks.dot(right, right)) / ranks.dot(left, right)
     residual = operator.apply(right * units) / (radius * units) - right
     error = 2 * condition * (np.sqrt(ranks.dot(residual, residual) / ranks.dot(right, right)) + 4 * EPSILON)
     error += abs(found[0] / radius - 1)
     vector = np.where(np.abs(right) > 1e-13, right, 0) * units  # what is not infected must be exactly so
     return Perron(radius, float(error), vector / ranks.largest(vector), lambda: left / units)
+
+
+def _by_tracking(operator: Characteristic, units: np.ndarray) -> Perron | None:
+    """The same evidence from fewer products, for an eigenvalue that is well conditioned."""
+    ranks, found = operator.coupling.ranks, tracked(operator, units)
+    if found is None:
+        return None
+    error = 2 * _condition(ranks, found.left, found.right) * (found.residual + 4 * EPSILON)
+    if not error < _CERTAIN or _condition(ranks, found.left, found.right) > _WELL_CONDITIONED:
+        return None
+
+    def left() -> np.ndarray:
+        closer = _krylov(operator, found.units, found.left, left=True)
+        if closer is None:
+            return _by_inverse_iteration(operator, found.radius, found.left / found.units, left=True)
+        return closer[1] / found.units
+
+    vector = np.where(np.abs(found.right) > _CERTAIN, found.right, 0) * found.units
+    return Perron(found.radius, error, vector / ranks.largest(vector), cache(left))
+
+
+def _condition(ranks: Communicator, left: np.ndarray, right: np.ndarray) -> float:
+    """That of an eigenvalue. It is infinite if these are not the Perron vectors."""
+    if not ranks.dot(left, right) > 0 or ranks.max(-right.min()) > _UNDERSHOOT * ranks.largest(right):
+        return np.inf
+    return float(np.sqrt(ranks.dot(left, left) * ranks.dot(right, right)) / ranks.dot(left, right))
 
 
 def _by_blocks(operator: Characteristic) -> Perron | None:

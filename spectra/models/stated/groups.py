@@ -1,47 +1,83 @@
-"""The `[groups]` table: regions or risk classes, and how they mix."""
+"""The `[groups]` table: regions or risk classes, how they mix, and how people move between them."""
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 
+import numpy as np
 from scipy import sparse
 
 from spectra.errors import ModelError, naming
 from spectra.suggestions import require_known
 
 MOST_GROUPS = 1_000_000
+_OF_MOVEMENT = "; for movement, the group that feels the force is the one that people move to"
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
-    """`mixes` names the integrals that act between groups, or is None to leave that to the model."""
+    """`mixes` names the integrals that act between groups, or is None to leave that to the model.
+
+    It is empty where no mixing was given. `movement` has the rate from group h to group g at [g, h], and
+    columns that sum to zero. `moves` is each class's factor on it, as it was stated.
+    """
 
     names: tuple[str, ...]
     mixing: sparse.csr_matrix
     mixes: tuple[str, ...] | None = None
-    reading: str | None = None  # how the mixing was read, if from a file
+    readings: Mapping[str, str] = field(default_factory=dict)  # how each matrix from a file was read
+    movement: sparse.csr_matrix | None = None
+    moves: Mapping[str, object] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.names)
 
 
 def read_groups(table: object, folder: Path) -> Groups:
+    if not isinstance(table, Mapping):
+        raise ModelError("groups must be a table with `names` or `count`, and `mixing` or `movement`.")
+    require_known(table, ["names", "count", "mixing", "mixes", "movement", "moves"], "[groups]")
+    names = _names(table)
+    if "moves" in table and "movement" not in table:
+        raise ModelError("groups.moves is a factor on groups.movement, which is missing.")
+    if "mixing" not in table and ("movement" not in table or "mixes" in table):
+        raise ModelError("[groups] needs mixing = { values = [[...]] } or { matrix = 'file.mtx' }.")
+    if not isinstance(moves := table.get("moves", {}), Mapping):
+        raise ModelError('groups.moves must give a factor for each class, as in moves = { I = "0.4" }.')
+    read = {key: _matrix(table, key, folder, names) for key in ("mixing", "movement") if key in table}
+    readings = {f"groups.{key}": reading for key, (_, reading) in read.items() if reading}
+    movement = _with_departures(read["movement"][0]) if "movement" in read else None
+    if "mixing" not in read:
+        return Groups(names, sparse.identity(len(names), format="csr"), (), readings, movement, dict(moves))
+    mixes = list_of_names(table["mixes"], "groups.mixes") if "mixes" in table else None
+    return Groups(names, read["mixing"][0], mixes, readings, movement, dict(moves))
+
+
+def _matrix(
+    table: Mapping[str, object], key: str, folder: Path, names: tuple[str, ...]
+) -> tuple[sparse.csr_matrix, str | None]:
+    """Movement is read just as mixing is, and the reader speaks of mixing. So its words are explained."""
     from spectra.tables.kinds.mixing import read_mixing
 
-    if not isinstance(table, Mapping):
-        raise ModelError("groups must be a table with `names` or `count`, and `mixing`.")
-    require_known(table, ["names", "count", "mixing", "mixes"], "[groups]")
-    names = _names(table)
-    if "mixing" not in table:
-        raise ModelError("[groups] needs mixing = { values = [[...]] } or { matrix = 'file.mtx' }.")
-    mixing = table["mixing"]
-    with naming("groups.mixing"):
-        spec = mixing if isinstance(mixing, Mapping) else {"values": mixing}
-        matrix, reading = read_mixing(spec, folder, names)
-    mixes = list_of_names(table["mixes"], "groups.mixes") if "mixes" in table else None
-    return Groups(names, matrix, mixes, reading)
+    given, gloss = table[key], _OF_MOVEMENT if key == "movement" else ""
+    try:
+        with naming(f"groups.{key}"):
+            matrix, reading = read_mixing(
+                given if isinstance(given, Mapping) else {"values": given}, folder, names
+            )
+    except ModelError as error:
+        if gloss and "feels" in str(error):
+            error.args = (f"{error}{gloss}",)
+        raise
+    return matrix, reading and reading + gloss
+
+
+def _with_departures(rates: sparse.csr_matrix) -> sparse.csr_matrix:
+    """A move from a group to itself changes nothing, so the diagonal is free to hold what leaves."""
+    between = rates - sparse.diags(rates.diagonal())
+    return (between - sparse.diags(np.asarray(between.sum(axis=0)).ravel())).tocsr()
 
 
 def list_of_names(value: object, key: str) -> tuple[str, ...]:

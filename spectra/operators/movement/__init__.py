@@ -1,0 +1,1 @@
+"""Densities in one age, and scalars, that move between groups."""

@@ -1,0 +1,51 @@
+"""The bound on V of the joined groups, as each group's rows of it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spectra.operators.ages.linear.envelope import AgeEnvelope
+from spectra.operators.ages.linear.transfer import Transfer
+from spectra.operators.coupling import Coupling
+
+_BATCH = 4_000_000  # numbers in the largest array of some heights
+
+
+class JoinedEnvelope:
+    spacing = AgeEnvelope.spacing
+
+    def __init__(self, coupling: Coupling, joined: Transfer, line: float) -> None:
+        self._coupling, self._whole = coupling, AgeEnvelope(joined, line)
+        self.poles = self._whole.poles
+        densities = len(joined.slopes.densities)
+        self._work = (
+            joined.mesh.size * (densities + len(joined.border.meshes)) * (densities + joined.border.size)
+        )
+
+    def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        both = by_group(self._coupling, lambda w: np.concatenate(self._whole(w), axis=-1), self._work)(
+            heights
+        )
+        smooth, rest = np.split(both, 2, axis=-1)
+        return smooth, rest.real
+
+    def smooth(self, heights: np.ndarray) -> np.ndarray:
+        return by_group(self._coupling, self._whole.smooth, self._work)(heights)
+
+
+def by_group(
+    coupling: Coupling, whole: Callable[[np.ndarray], np.ndarray], work: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """From a function with the values (heights, 1, N, N) to one with (heights, this rank's groups, k, N).
+
+    The analysis sizes its batches for groups that stay apart, so they are cut again by a height's `work`.
+    """
+
+    def rows(heights: np.ndarray) -> np.ndarray:
+        batches = np.array_split(heights, min(len(heights), -(-len(heights) * work // _BATCH)))
+        parts = (whole(batch) for batch in batches)
+        return np.concatenate(
+            [x.reshape(len(x), coupling.total, -1, x.shape[-1])[:, coupling.owned] for x in parts]
+        )
+
+    return rows
