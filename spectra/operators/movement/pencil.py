@@ -12,8 +12,7 @@ from spectra.operators.movement.flows import flow_rows, moves_of_densities, move
 
 
 class MovingPencil(AgePencil):
-    @cached_property
-    def flows(self) -> sparse.csr_matrix:
+    def _flows(self) -> sparse.csr_matrix:
         """This rank's rows of Q moves, in weak form."""
         transfer, coupling, mesh = self.transfer, self.coupling, self.transfer.mesh
         aged = moves_of_densities(transfer.grid, transfer.slopes.densities)[:, : len(mesh)]
@@ -33,7 +32,7 @@ class MovingPencil(AgePencil):
 
     @cached_property
     def _rows(self) -> sparse.csr_matrix:
-        return super().rows() + self.flows
+        return super().rows() + self._flows()
 
     def rows(self) -> sparse.csr_matrix:
         return self._rows

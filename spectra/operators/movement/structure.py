@@ -23,10 +23,9 @@ from spectra.operators.records import Shapes
 
 
 class MovingDynamics(Dynamics):
-    linearisation_type = MovingLinearisation
+    """Movement is linear, and comes with the pencil."""
 
-    def _imbalance(self, vector: np.ndarray) -> np.ndarray:
-        return super()._imbalance(vector) + self.pencil.flows @ vector  # type: ignore[attr-defined]
+    linearisation_type = MovingLinearisation
 
 
 class MovingAges(Ages):
