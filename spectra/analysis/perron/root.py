@@ -8,13 +8,14 @@ a kernel's quadrature may bring, and then the problem is rescaled by power steps
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from spectra.analysis.perron.noda import bracket
+from spectra.analysis.perron.rayleigh import rayleigh
 from spectra.analysis.perron.tracking import tracked
 from spectra.errors import ConvergenceError
 from spectra.operators.backend import Eigenproblem
@@ -81,6 +82,8 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
             best = found if found and found.error < (best.error if best else _USABLE) else best
         if not steps and operator.has_rows and (found := _by_blocks(operator) or _by_bracket(operator)):
             return found
+        if steps and operator.has_rows and (triple := rayleigh(operator, units)) and triple.error < _CERTAIN:
+            return Perron(triple.radius, triple.error, triple.right, partial(np.array, triple.left))
     # A defective eigenvalue stays ill-conditioned in any units. Failing even that, only a bound is certain.
     return best or Perron(ranks.largest(operator.apply(units) / units) / 2, 1.0, units, lambda: ones)
 
