@@ -52,6 +52,11 @@ class Disc:
         return abs(root)
 
 
+@dataclass(frozen=True)
+class Floquet(Disc):
+    """The same for a model in continuous time whose rates repeat."""
+
+
 Region = HalfPlane | Disc
 
 
