@@ -1,0 +1,1 @@
+"""Transport in age and round a period of time."""
