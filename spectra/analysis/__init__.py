@@ -4,17 +4,26 @@ from spectra.analysis.branches.bifurcations import Crossing
 from spectra.analysis.branches.crossings import Along, Branch
 from spectra.analysis.branches.family import Varied
 from spectra.analysis.derivatives import neighbours, quantities
-from spectra.analysis.equilibria import Endemic, Endemics, carried_endemics, find_endemics
+from spectra.analysis.equilibria import (
+    Endemic,
+    Endemics,
+    carried_endemics,
+    find_endemics,
+    search_for,
+    state_like,
+)
 from spectra.analysis.invasion.curves import Curve, r0_by_order, radii
 from spectra.analysis.invasion.generation import generation
 from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.invasion.stacked.numbers import stacked_r0
 from spectra.analysis.profiles import age_function
+from spectra.analysis.resonance.peak import gains, resonant_root
 from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Root
 from spectra.analysis.session import Session, SolverUsed
 from spectra.analysis.start import start_near
 from spectra.analysis.study import Study
 from spectra.analysis.summary import Summary, summarise
+from spectra.analysis.uncounted import further_roots
 
 __all__ = [
     "AgeFunction",
@@ -37,12 +46,17 @@ __all__ = [
     "age_function",
     "carried_endemics",
     "find_endemics",
+    "further_roots",
+    "gains",
     "generation",
     "neighbours",
     "quantities",
     "r0_by_order",
     "radii",
     "stacked_r0",
+    "resonant_root",
+    "search_for",
     "start_near",
+    "state_like",
     "summarise",
 ]

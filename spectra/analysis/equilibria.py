@@ -10,7 +10,7 @@ from spectra.analysis.refinement import TIGHTEST, Converged
 from spectra.analysis.results import AgeFunction, Equilibrium, Estimate, Named, Stability
 from spectra.analysis.spectrum.finder import Spectrum
 from spectra.analysis.spectrum.regions import finder_for
-from spectra.analysis.states.endemic import population_growth, refine
+from spectra.analysis.states.endemic import population_growth, refine, total_infected
 from spectra.analysis.states.endemic_search import Search, continued_states, endemic_states
 from spectra.analysis.states.measures import same_state
 from spectra.analysis.states.newton import Steady
@@ -86,6 +86,15 @@ def find_endemics(
     return Endemics(states, search)
 
 
+def state_like(search: Search, shown: Equilibrium, tolerance: float) -> State:
+    """The state of a search that is nearest to one of an earlier result, refined but without its roots."""
+    if not search.states:
+        raise ConvergenceError("the endemic state of this result was not found again.")
+    nearest = min(search.states, key=lambda x: abs(total_infected(x) - shown.infected.value))
+    done = refine(nearest, tolerance)
+    return done.coarse.adopt(done.found.state)
+
+
 def carried_endemics(study: Study, nearby: Endemics, roots: Sequence[complex]) -> Endemics | None:
     """Without a search, from a model nearby whose search was simple. None if that does not work out."""
     if not nearby.search.simple or not study.outbreak.has_threshold:
@@ -146,7 +155,7 @@ def endemic_equilibrium(statement: Statement, endemic: Endemic) -> Equilibrium:
         endemic.unstable_roots,
         spectrum.roots,
         spectrum.line,
-        structure.linearise(state, "all").essential_bound,
+        _essential_bound(state),
         profiles_of(statement, state),
         scalars_of(state),
         modes,
@@ -173,10 +182,16 @@ def disease_free_equilibrium(outbreak: Outbreak) -> tuple[Equilibrium, Stability
         spectrum.counted_unstable if threshold == "below" or spectrum.counts_infected else None,
         spectrum.roots,
         None if outbreak.has_lost_growth else spectrum.line,
-        state.structure.linearise(state, "all").essential_bound,
+        _essential_bound(state),
         profiles_of(statement, state),
         scalars_of(state),
         modes,
         population_growth=population_growth(outbreak.resolved, outbreak.tolerance),
     )
     return equilibrium, healthy
+
+
+def _essential_bound(state: State) -> float | None:
+    """As a root: on the real part, or on the modulus of a multiplier."""
+    bound = state.structure.linearise(state, "all").essential_bound
+    return None if bound is None else state.structure.region.root(bound).real

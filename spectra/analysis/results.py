@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from discretization.mesh import Mesh
 from spectra.errors import ModelError
+from spectra.operators.records import Cycle
 
 Threshold = Literal["above", "below", "undecided"]
 Stability = Literal["stable", "unstable", "undecided"]
@@ -66,6 +67,17 @@ class Root:
         return self.value
 
 
+@dataclass(frozen=True)
+class Resonance:
+    """The period at which a weak swing in transmission moves the infected most: the time between epidemics.
+
+    The relative swing of the infected is then `gain` times that of transmission.
+    """
+
+    period: float
+    gain: float
+
+
 @dataclass(frozen=True, eq=False)
 class AgeFunction:
     """Call it with ages. With groups it gives their mean, or one of them by name if there are at most 100."""
@@ -104,10 +116,11 @@ class OtherState:
 class Equilibrium:
     """A steady state.
 
-    Every root right of `complete_right_of` is in `roots`. In a discrete model the roots are multipliers,
-    and that bound is on their modulus. `profiles` holds the densities and integrals as functions of age, and
-    `eigenfunctions` the densities of the rightmost root's mode. Essential spectrum, if there is any, lies
-    left of `essential_bound`.
+    Every root right of `complete_right_of` is in `roots`, and any essential spectrum lies left of
+    `essential_bound`. In a discrete model, or one with a period, the roots are multipliers, and those bounds
+    are on their modulus. `profiles` holds the densities and integrals as functions of age, and
+    `eigenfunctions` the densities of the rightmost root's mode. With a period the state is the `cycle`, and
+    all else is a mean over it.
     """
 
     kind: Literal["disease-free", "endemic"]
@@ -122,3 +135,5 @@ class Equilibrium:
     eigenfunctions: Mapping[str, AgeFunction] = field(default_factory=Named, repr=False)
     infected_shares: Mapping[str, float] = field(default_factory=Named, repr=False)
     population_growth: Estimate | None = None
+    resonance: Resonance | None = None
+    cycle: Cycle | None = field(default=None, repr=False, compare=False)

@@ -12,12 +12,14 @@ from threadpoolctl import ThreadpoolController
 from spectra.analysis.refinement import TIGHTEST
 from spectra.analysis.study import Study
 from spectra.errors import ModelError, naming
+from spectra.models.conventions import Floquet
 from spectra.models.model import Model, statement_of
 from spectra.models.stated.values import is_number
 from spectra.models.statement import Statement
 from spectra.operators.protocol import Structure
 from spectra.operators.structures import couple, first_structure
 from spectra.parallel import Communicator
+from spectra.replicas import Replicas
 from spectra.solvers.failures import aborting_on_surprise, failing_together
 from spectra.solvers.launch import communicator_of
 from spectra.solvers.selection import choose, open_backend
@@ -28,7 +30,7 @@ LOOSEST = 0.1
 
 @dataclass(frozen=True)
 class SolverUsed:
-    """A group is the unit of distribution, so `working_ranks` is at most the number of groups."""
+    """Without seasons a group is the unit of distribution, so `working_ranks` is at most their number."""
 
     name: str
     ranks: int
@@ -41,6 +43,7 @@ class Session:
     solver: str
     world: Communicator
     distributes: bool = True
+    replicates: bool = True  # whether ranks may all hold the whole of a model with seasons
 
     @classmethod
     def start(cls, tol: float, solver: str, comm: Any) -> "Session":
@@ -54,8 +57,11 @@ class Session:
         return replace(self, world=Communicator())
 
     def solver_for(self, model: Model) -> SolverUsed:
-        groups = statement_of(model).groups
-        parts = len(groups) if groups and self.solver == "slepc" and self.distributes else 1
+        statement = statement_of(model)
+        parts = len(statement.groups) if statement.groups else 1
+        if _has_seasons(statement):
+            parts = self.world.size if self.replicates else 1
+        parts = parts if self.solver == "slepc" and self.distributes else 1
         return SolverUsed(self.solver, self.world.size, min(self.world.size, parts))
 
     def study(
@@ -85,13 +91,20 @@ class Session:
         with (
             _threads().limit(limits=1),
             np.errstate(all="ignore"),
-            closing(open_backend(self.solver, ranks)) as backend,
+            closing(
+                open_backend(self.solver, Replicas(ranks) if _has_seasons(statement) else ranks)
+            ) as backend,
             closing(couple(statement, backend)) as coupling,
             failing_together(ranks, "work"),
             aborting_on_surprise(ranks),
             naming(statement.source),
         ):
             return work(first_structure(statement, coupling))
+
+
+def _has_seasons(statement: Statement) -> bool:
+    """Then every rank holds all groups, and the ranks share out the cohorts."""
+    return isinstance(statement.conventions.region, Floquet)
 
 
 @cache

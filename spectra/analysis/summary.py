@@ -1,14 +1,15 @@
 """The whole analysis of a model, gathered into one record."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from spectra.analysis.cross_checks import Comparison, check_theorems, compare
-from spectra.analysis.equilibria import Endemics, disease_free_equilibrium, endemic_equilibrium
+from spectra.analysis.equilibria import Endemic, Endemics, disease_free_equilibrium, endemic_equilibrium
 from spectra.analysis.invasion.generation import generation
 from spectra.analysis.profiles import age_function, by_group, profiles_of, scalars_of
+from spectra.analysis.resonance.peak import resonance
 from spectra.analysis.results import (
     AgeFunction,
     Equilibrium,
@@ -18,10 +19,14 @@ from spectra.analysis.results import (
     Stability,
     Threshold,
 )
+from spectra.analysis.seasons import cycle_of, generation_by_season, mean_season_r0
 from spectra.analysis.session import SolverUsed
 from spectra.analysis.study import Candidate, Study
+from spectra.errors import ConvergenceError
 from spectra.models.conventions import Conventions
 from spectra.models.theory import Theorem
+from spectra.operators.records import Cycle
+from spectra.progress import doing
 
 _PROFILE_FIT = 1e-4
 
@@ -48,6 +53,8 @@ class Summary:
     age_at_infection: AgeFunction | None = field(repr=False)
     reproductive_value: AgeFunction | None = field(repr=False)
     other_disease_free: tuple[OtherState, ...] = field(default=(), kw_only=True)
+    mean_season_r0: Estimate | None = field(default=None, kw_only=True)
+    generation_by_season: Cycle | None = field(default=None, kw_only=True, compare=False)
     _healthy: Stability = field(default="stable", kw_only=True)
     _conventions: Conventions = field(default=Conventions(), kw_only=True)
 
@@ -66,7 +73,8 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
     if paper.r0_route:
         routes["both"] = everyone.estimate
     rate = outbreak.growth.estimate if outbreak.growth else None
-    states = tuple(endemic_equilibrium(statement, state) for state in endemics.states) if endemics else ()
+    shortfalls: list[str] = []
+    states = tuple(_endemic(study, state, shortfalls) for state in endemics.states) if endemics else ()
     healthy: Stability = "stable"
     if endemics and outbreak.has_threshold:
         free, healthy = disease_free_equilibrium(outbreak)
@@ -84,6 +92,8 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
         )
         new, duration = new if np.any(new._values) else None, typical.duration
         shares = by_group(statement, structure, typical.shares)
+    notes = [*paper.remarks(), *_notes(study, endemics), *_disagreements(forms, study.tolerance)]
+    of_mean_season = mean_season_r0(study, notes)
     free_state = everyone.found.state
     return Summary(
         model=statement.kind,
@@ -99,16 +109,35 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
         life_expectancy=free_state.structure.life_expectancy(free_state) or paper.life_expectancy(),
         group_shares=shares,
         readings=Named(statement.parameters.readings),
-        notes=(*paper.remarks(), *_notes(study, endemics), *_disagreements(forms, study.tolerance)),
-        shortfalls=tuple(dict.fromkeys([*study.shortfalls, *(endemics.shortfalls if endemics else ())])),
+        notes=tuple(notes),
+        shortfalls=tuple(
+            dict.fromkeys([*study.shortfalls, *(endemics.shortfalls if endemics else ()), *shortfalls])
+        ),
         solver=solver,
         tol=study.tolerance,
         age_at_infection=new,
         reproductive_value=value,
         other_disease_free=tuple(map(_other, study.others)),
+        mean_season_r0=of_mean_season,
+        generation_by_season=generation_by_season(outbreak),
         _healthy=healthy,
         _conventions=statement.conventions,
     )
+
+
+def _endemic(study: Study, endemic: Endemic, shortfalls: list[str]) -> Equilibrium:
+    """With its cycle if there are seasons, and else with its resonance if it is stable."""
+    equilibrium = endemic_equilibrium(study.statement, endemic)
+    if cycle := cycle_of(endemic.steady.found.state):
+        return replace(equilibrium, cycle=cycle)
+    if endemic.stability != "stable":
+        return equilibrium
+    doing("the resonance")
+    try:
+        return replace(equilibrium, resonance=resonance(endemic.state, study.tolerance))
+    except ConvergenceError as error:
+        shortfalls.append(f"The resonance was not found: {error}")
+        return equilibrium
 
 
 def _other(candidate: Candidate) -> OtherState:

@@ -27,6 +27,9 @@ _NAMES = (
     "delayed-immunity",
     "generation-interval",
     "growing",
+    "seasonal-vector",
+    "biennial",
+    "school-terms",
 )
 
 

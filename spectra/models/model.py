@@ -14,7 +14,7 @@ from spectra.formulas.breaks import switches
 from spectra.formulas.coefficient import Coefficient
 from spectra.formulas.expression import TIME
 from spectra.formulas.parser import canonical
-from spectra.models.conventions import Conventions, Disc
+from spectra.models.conventions import Conventions, Floquet
 from spectra.models.equations import Equations
 from spectra.models.recursion import Recursion
 from spectra.models.stated.groups import Groups, read_groups
@@ -228,7 +228,7 @@ def take_period(keywords: dict[str, object]) -> object:
 
 def _with_period(equations: Equations, period: float) -> Equations:
     forms = {
-        "[[jumps]]": bool(equations.jumps),
+        "a density in two ages": any(term.infection_age for term in equations.terms),
         "proportions = true": equations.population_growth is not None,
         "groups.movement": bool(equations.moves),
         "lag()": any(term.delay for term in equations.terms),
@@ -266,7 +266,7 @@ def statement_of(model: Model) -> Statement:
         # The papers' formulas and theorems are for constant rates.
         paper = replace(paper, closed_forms=list, theorems=lambda _: [], check_root=lambda _: None)
         paper = replace(paper, has_continuum=lambda: False)
-        conventions = replace(conventions, region=Disc(period))
+        conventions = replace(conventions, region=Floquet(period))
     return Statement(
         model.kind,
         model._source,

@@ -4,12 +4,32 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from discretization.mesh import Mesh
 from discretization.transfer import Linker
+
+
+class Layout(Protocol):
+    """What the analysis knows of any border. Each field has one of `meshes`, and one of `parts`."""
+
+    @property
+    def meshes(self) -> tuple[Mesh, ...]: ...
+
+    @property
+    def parts(self) -> list[slice]: ...
+
+    @property
+    def field_of_unknown(self) -> np.ndarray: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def adopt(self, other: Any, border: np.ndarray) -> np.ndarray:
+        """The same fields, from the unknowns of another border of this kind."""
 
 
 @dataclass(frozen=True, eq=False)

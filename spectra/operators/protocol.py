@@ -24,13 +24,14 @@ from discretization.mesh import Mesh
 from spectra.models.conventions import Region
 from spectra.models.statement import Statement
 from spectra.operators.backend import LinearMap
-from spectra.operators.border import Border
+from spectra.operators.border import Layout
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
 from spectra.operators.records import (
     Balance,
     CellElasticities,
     Envelope,
+    Forcing,
     Generation,
     Landscape,
     Run,
@@ -65,12 +66,17 @@ class Structure(Protocol[Own]):
     """The nonlinear equations on one mesh. The masks have one entry for each unknown of the border."""
 
     coupling: Coupling
-    mesh: Mesh
-    border: Border
     region: Region
     vanishing: np.ndarray  # zero when nobody is infected
     mixed: np.ndarray  # acts between groups
     is_scalar: np.ndarray  # has a time derivative of its own
+
+    @property
+    def mesh(self) -> Mesh:
+        """Of the ages."""
+
+    @property
+    def border(self) -> Layout: ...
 
     @property
     def lifetime(self) -> float:
@@ -201,6 +207,9 @@ class Linearisation(Protocol):
 
     def reduced(self) -> Linearisation:
         """Without the totals that nothing disturbs. V and its roots are the same."""
+
+    def forcing(self) -> Forcing:
+        """How a swing in transmission enters the pencil. Only a model without seasons is asked."""
 
     # How far the mesh can be trusted.
 

@@ -72,6 +72,17 @@ class Strip(Generic[T]):
     work: int
 
 
+@dataclass(frozen=True, eq=False)
+class Forcing:
+    """With transmission times 1 + e(t), the pencil's unknowns obey  mass x' = matrix x + e(t) source.
+
+    The number infected then differs from its steady value by infected . x.
+    """
+
+    source: np.ndarray
+    infected: np.ndarray
+
+
 class Landscape(Protocol):
     """Where steady states can be. Masks and sizes have one entry for each field.
 
@@ -137,6 +148,20 @@ class CellElasticities:
 
     breaks: np.ndarray
     values: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """One period of a model with seasons, at evenly spaced times, and summed over any groups.
+
+    `new` is the rate of new infections, and `new_by_age` its density at `ages`, shaped (times, ages).
+    """
+
+    time: np.ndarray
+    infected: np.ndarray
+    new: np.ndarray
+    ages: np.ndarray
+    new_by_age: np.ndarray
 
 
 @dataclass(frozen=True)

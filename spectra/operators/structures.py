@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from spectra.errors import ModelError
 from spectra.models.equations import Equations
 from spectra.models.recursion import Recursion
 from spectra.models.statement import Statement
@@ -12,6 +11,7 @@ from spectra.operators.backend import Backend
 from spectra.operators.coupling import Coupling
 from spectra.operators.movement.structure import MovingAges
 from spectra.operators.protocol import Structure
+from spectra.operators.seasons.structure import Seasons
 from spectra.operators.stack import Stack
 from spectra.operators.steps.structure import Steps
 from spectra.operators.two_ages.structure import TwoAges
@@ -30,7 +30,7 @@ def first_structure(statement: Statement, coupling: Coupling) -> Structure:
     if coupling.movement is not None:
         return MovingAges.first(equations, coupling)
     if equations.period is not None:
-        raise ModelError("a model with a period cannot be analysed yet.")
+        return Seasons.first(equations, coupling)
     has_two_ages = any(term.infection_age for term in equations.terms)
     return (TwoAges if has_two_ages else Ages).first(equations, coupling)
 

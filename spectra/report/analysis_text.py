@@ -3,6 +3,7 @@
 import math
 
 from spectra.analysis import Equilibrium, SolverUsed, Summary
+from spectra.models.conventions import Disc
 from spectra.models.theory import Theorem
 from spectra.report import numbers
 from spectra.report.layout import Paragraph, Table
@@ -21,6 +22,7 @@ def paragraphs(result: Summary) -> list[Paragraph]:
     return [
         [
             _headline(result),
+            *_mean_season(result),
             *_healthy(result),
             *_outlook(result),
             *(f"Not settled: {text}" for text in result.shortfalls),
@@ -85,16 +87,45 @@ def _outlook(result: Summary) -> list[str]:
     if len(endemic) > 1:
         verdicts = ", ".join(state.stability for state in endemic)
         below = " Infection can persist although R0 < 1." if result.threshold == "below" else ""
-        return [f"There are {len(endemic)} endemic states: {verdicts}.{below}"]
+        times = ", ".join(
+            f"{x.resonance.period:.3g} (state {k})" for k, x in enumerate(endemic, 1) if x.resonance
+        )
+        between = f" The time between epidemics is {times}." * bool(times)
+        return [f"There are {len(endemic)} endemic states: {verdicts}.{below}{between}"]
     (state,) = endemic
     verdict = "of undecided stability" if state.stability == "undecided" else state.stability
-    swing = ""
-    if state.roots and state.roots[0].im and state.stability != "undecided":
-        first = state.roots[0]
-        frequency = result._conventions.region.exponent(first.value).imag
-        trend = "fade" if state.stability == "stable" else "grow"
-        swing = f" Swings around it {trend}, with a period of {2 * math.pi / frequency:.3g}."
-    return [f"The endemic state, with {state.infected.value:.5g} infected, is {verdict}.{swing}"]
+    if state.cycle:
+        lead = f"The endemic cycle, with {state.infected.value:.5g} infected on average, is {verdict}."
+        return [lead + _leaving_the_cycle(state)]
+    lead = f"The endemic state, with {state.infected.value:.5g} infected, is {verdict}."
+    if state.resonance:
+        period, gain = state.resonance.period, state.resonance.gain
+        return [
+            f"{lead} The time between epidemics is {period:.3g}: a weak swing in transmission "
+            f"with that period moves the infected {gain:.3g} times as much."
+        ]
+    if state.stability == "unstable" and state.roots and state.roots[0].im:
+        frequency = result._conventions.region.exponent(state.roots[0].value).imag
+        return [f"{lead} Swings around it grow, with a period of {2 * math.pi / frequency:.3g}."]
+    return [lead]
+
+
+def _leaving_the_cycle(state: Equilibrium) -> str:
+    first = state.roots[0] if state.stability == "unstable" else None
+    if first is None or (first.re > 0 and not first.im):
+        return ""
+    if first.im:
+        return " Swings of another period grow around it."
+    return " Large and small epidemics alternate around it, and the difference grows."
+
+
+def _mean_season(result: Summary) -> list[str]:
+    if result.mean_season_r0 is None or result.r0 is None:
+        return []
+    mean = result.mean_season_r0
+    differs = (mean.value > 1) != (result.r0.value > 1) and abs(mean.value - 1) > mean.error
+    wrong = ", and the wrong verdict" if differs and result.threshold != "undecided" else ""
+    return [f"The mean season would give R0 = {mean.value:.5g}{wrong}."]
 
 
 def _threshold_rows(result: Summary) -> list[tuple[str, str]]:
@@ -102,6 +133,8 @@ def _threshold_rows(result: Summary) -> list[tuple[str, str]]:
     rows += [
         (f"  {route}", numbers.estimate(number)) for route, number in result.reproduction_numbers.items()
     ]
+    if result.mean_season_r0:
+        rows.append(("R0 of the mean season", numbers.estimate(result.mean_season_r0)))
     rows.append(("growth rate", numbers.estimate(result.growth_rate)))
     if result.infectious_period is not None:
         rows.append(
@@ -147,7 +180,8 @@ def _completeness(result: Summary) -> list[str]:
     bounds = [
         f"{x.essential_bound:.4g} ({x.kind})" for x in result.equilibria if x.essential_bound is not None
     ]
-    said = [f"Any essential spectrum lies left of {', '.join(bounds)}."] if bounds else []
+    side = "inside" if isinstance(result._conventions.region, Disc) else "left of"
+    said = [f"Any essential spectrum lies {side} {', '.join(bounds)}."] if bounds else []
     if growth := [
         f"{numbers.estimate(x.population_growth)} ({x.kind})"
         for x in result.equilibria

@@ -37,7 +37,7 @@ def picked(record: object, names: str) -> dict[str, Any]:
 def analysis_document(result: Summary) -> dict[str, Any]:
     return document(
         result.model,
-        **picked(result, "r0 growth_rate reproduction_numbers threshold"),
+        **picked(result, "r0 mean_season_r0 growth_rate reproduction_numbers threshold"),
         equilibria=[_equilibrium(state) for state in result.equilibria],
         other_disease_free=[picked(x, "r0 stability scalars") for x in result.other_disease_free],
         theorems=[picked(x, "id applies says contradicted hypotheses") for x in result.theorems],
@@ -54,5 +54,5 @@ def _equilibrium(state: Equilibrium) -> dict[str, Any]:
     return picked(
         state,
         "kind infected stability unstable_roots roots complete_right_of "
-        "essential_bound scalars infected_shares population_growth",
+        "essential_bound scalars infected_shares population_growth resonance",
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from spectra.analysis import Summary
-from spectra.models.model import Model
+from spectra.models.model import Model, statement_of
 from spectra.report import analysis_text
 from spectra.report.documents import analysis_document
 from spectra.report.layout import Paragraph, Reported
@@ -27,18 +27,27 @@ class Result(Summary, Reported):
         return analysis_document(self)
 
     def plot(self) -> Figure:
-        """One sheet: the roots, r(V_lambda), the steady profiles and the new infections."""
+        """One sheet: the roots, the resonance or r(V_lambda), the steady profiles and the new infections."""
         from spectra.report.figures import canvas
 
-        if not self.equilibria:
-            return canvas.sheet([self.plot_radius, self.plot_infections])
-        return canvas.sheet([self.plot_roots, self.plot_radius, self.plot_profiles, self.plot_infections])
+        has_age, states = bool(statement_of(self._model).equations.densities), self.equilibria
+        has_peak, has_cycle = any(x.resonance for x in states), any(x.cycle for x in states)
+        wanted = {
+            self.plot_roots: bool(states),
+            self.plot_resonance: has_peak,
+            self.plot_cycle: has_cycle,
+            self.plot_radius: not (has_age and (has_peak or has_cycle)),
+            self.plot_profiles: has_age and bool(states),
+            self.plot_infections: has_age and not self.generation_by_season,
+            self.plot_seasons: bool(self.generation_by_season),
+        }
+        return canvas.sheet([panel for panel, is_wanted in wanted.items() if is_wanted])
 
     def plot_roots(self, ax: Axes | None = None) -> Axes:
         """The roots of each steady state, and the line right of which their list is complete."""
         from spectra.report.figures import roots
 
-        return roots.draw(self, ax)
+        return roots.draw(self, self._model, ax)
 
     def plot_radius(self, ax: Axes | None = None) -> Axes:
         """r(V_lambda) at the disease-free state, which passes 1 at the growth rate."""
@@ -57,6 +66,24 @@ class Result(Summary, Reported):
         from spectra.report.figures import infections
 
         return infections.draw(self, self._model, ax)
+
+    def plot_resonance(self, ax: Axes | None = None) -> Axes:
+        """The gain of the infected at each stable endemic state, against the period of a weak swing."""
+        from spectra.report.figures import gain
+
+        return gain.draw(self, self._model, ax)
+
+    def plot_cycle(self, ax: Axes | None = None) -> Axes:
+        """With seasons: the infected through one period, on each endemic cycle."""
+        from spectra.report.figures import seasons
+
+        return seasons.draw_cycle(self, ax)
+
+    def plot_seasons(self, ax: Axes | None = None) -> Axes:
+        """With seasons: new infections by time of the year and age."""
+        from spectra.report.figures import seasons
+
+        return seasons.draw_infections(self, ax)
 
     def plot_contacts(self, ax: Axes | None = None, *, of: str | None = None) -> Axes:
         """A heat map of `of`, a formula in two ages: by default the first matrix, or else the kernel."""

@@ -1,12 +1,32 @@
-"""The numbers behind two figures: the radius of V along the real axis, and R0 as the order rises.
+"""The numbers that only a figure needs, which are worked out when it is drawn.
 
 One rank draws a figure while the others have moved on, so these run alone and with SciPy.
 """
 
-from spectra.analysis import Curve, Session, r0_by_order, radii
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from spectra.analysis import (
+    Curve,
+    Equilibrium,
+    Session,
+    Study,
+    further_roots,
+    gains,
+    r0_by_order,
+    radii,
+    resonant_root,
+    search_for,
+    state_like,
+)
 from spectra.models.model import Model
+from spectra.operators.protocol import State
 from spectra.parallel import Communicator
 
+T = TypeVar("T")
+Roots = tuple[np.ndarray, complex | None]
 _FOR_THE_EYE = 1e-6
 
 
@@ -18,3 +38,27 @@ def radius_curve(model: Model) -> Curve:
 def r0_by_unknowns(model: Model, tolerance: float) -> Curve:
     """R0 of a continuous model on the elements that it needs, with 1, 2, ... nodes in each."""
     return Session(tolerance, "scipy", Communicator()).study(model, lambda study: r0_by_order(study.outbreak))
+
+
+def gain_curves(model: Model, states: Sequence[Equilibrium]) -> list[Curve]:
+    """The gain of each stable endemic state against the period of the swing."""
+    return _at_each(model, states, lambda state, shown: Curve(*gains(state, shown.resonance)))
+
+
+def more_roots(model: Model, states: Sequence[Equilibrium]) -> list[Roots]:
+    """Of each endemic state, up to its resonance, with the one that makes the resonance if any does."""
+
+    def roots(state: State, shown: Equilibrium) -> Roots:
+        swings = [2 * np.pi / shown.resonance.period] if shown.resonance else [x.im for x in shown.roots[:1]]
+        found = further_roots(state, max(swings, default=0.0))
+        return found, resonant_root(state, shown.resonance, found) if shown.resonance else None
+
+    return _at_each(model, states, roots)
+
+
+def _at_each(model: Model, states: Sequence[Equilibrium], work: Callable[[State, Equilibrium], T]) -> list[T]:
+    def each(study: Study) -> list[T]:
+        search = search_for(study)
+        return [work(state_like(search, shown, _FOR_THE_EYE), shown) for shown in states]
+
+    return Session(_FOR_THE_EYE, "scipy", Communicator()).study(model, each) if states else []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Complex
 from typing import Any, NamedTuple
@@ -64,7 +64,8 @@ class Operators:
     """
 
     def __init__(self, model: Model, session: Session) -> None:
-        self._model, self._session = model, session
+        self._model = model
+        self._session = session = replace(session, replicates=False)  # each row is to be on one rank
 
         def work(study: Study) -> Outbreak:
             outbreak = study.outbreak
@@ -173,13 +174,16 @@ def _next_generation(outbreak: Outbreak) -> sparse.csr_matrix:
     if not structure.coupling.ranks.max(bool(none.any() or (twice != 2 * once).any())):
         return weighted(1.0).characteristic(0.0).rows()
     # Transitions pass through the border too, so T = (-transitions)^-1 new, on the columns that `new` has.
-    ranks = structure.coupling.ranks
+    ranks, at_rest = structure.coupling.ranks, structure.region.root(0.0).real
+    if at_rest and not np.allclose(twice - once, once - none, 1e-9, 1e-12 * np.abs(once).max()):
+        raise ModelError("with a period, T needs all new infections to pass through an integral or a scalar.")
     without, both = (
         sparse.vstack(ranks.gather(weighted(weight).pencil.rows()), "csc") for weight in (0.0, 1.0)
     )
     new = both - without
     columns = np.unique(new.nonzero()[1])
-    solve = splu(-without).solve
+    mass = sparse.diags(np.concatenate(ranks.gather(weighted(0.0).pencil.mass)))
+    solve = splu((at_rest * mass - without).tocsc()).solve
     blocks = [
         solve(new[:, part].toarray())[columns] for part in np.array_split(columns, len(columns) // 64 + 1)
     ]

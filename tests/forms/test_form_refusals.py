@@ -40,8 +40,8 @@ def sir(births):
         ({"jumps": [{"age": 1, "I": "-I"}]}, "jump of I at age 1: it falls as I rises"),
         ({"jumps": [{"age": 1, "I": "I + 0.1 * S"}]}, "not zero when nobody is infected"),
         (
-            {"jumps": [{"age": 1, "S": 0}], "seasons": {"period": 1}},
-            "jumps.. cannot be used in a model with a period",
+            {"force": "lag(force, 1)", "seasons": {"period": 1}},
+            "lag.. cannot be used in a model with a period",
         ),
         ({"force": "I(7)"}, "at most max_age"),
         ({"force": "lag(I, 1)"}, "I varies with age"),

@@ -69,5 +69,13 @@ MODELS = {
         contact_rate=1,
         infectivity="12 * c * exp(-c)",
     ),
+    "seasons": lambda: spectra.System(
+        max_age=2.5,
+        seasons={"period": 1},
+        infected=["I", "W"],
+        integrals={"shed": "(1 + 0.3 * cos(2 * pi * t)) * I(b)"},
+        densities=classes(S=(1, "-4 * W * S"), I=(0, "new(4 * W * S) - 2 * I")),
+        scalars={"W": {"change": "3 * (shed - W)"}},
+    ),
     "steps": lambda: spectra.example("sis-discrete").with_values(import_factor=0, infectivity_factor=10),
 }

@@ -12,6 +12,7 @@ from spectra.analysis.spectrum.regions import finder_for
 from spectra.analysis.states.continuation import TIGHT, Arc, LostBranch, Point, correct
 from spectra.analysis.states.endemic import settle_on, total_infected
 from spectra.errors import ConvergenceError
+from spectra.models.conventions import Floquet
 from spectra.operators.protocol import State, Structure
 from spectra.operators.records import Shapes
 
@@ -22,10 +23,11 @@ class Crossing:
 
     At "r0", R0 passes 1. At a "fold", two endemic states meet. At "hopf", a pair of roots crosses the axis,
     with this angular `frequency`. At "transcritical", a class that is absent from an endemic state becomes
-    able to invade it.
+    able to invade it. With seasons, a multiplier passes -1 at a "flip", where the period doubles, and a pair
+    of them leaves the unit circle at a "torus", with the angle `frequency` times the model's period.
     """
 
-    kind: Literal["r0", "fold", "hopf", "transcritical"]
+    kind: Literal["r0", "fold", "hopf", "transcritical", "flip", "torus"]
     value: float
     error: float
     infected: float = 0.0
@@ -110,4 +112,8 @@ def crossing_between(family: Varied, first: Sample, second: Sample, tolerance: f
     infected = total_infected(done.found[1])
     if not frequency:
         return Crossing("transcritical", value, error, infected)
-    return Crossing("hopf", value, error, infected, frequency, frequency_error)
+    region = done.found[1].structure.region
+    if not isinstance(region, Floquet):
+        return Crossing("hopf", value, error, infected, frequency, frequency_error)
+    is_real = abs(frequency - np.pi / region.period) <= frequency_error + 1e-12 * frequency
+    return Crossing("flip" if is_real else "torus", value, error, infected, frequency, frequency_error)

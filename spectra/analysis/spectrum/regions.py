@@ -2,11 +2,12 @@
 
 from spectra.analysis.spectrum.disc import InDisc
 from spectra.analysis.spectrum.finder import Finder
+from spectra.analysis.spectrum.floquet.multipliers import OfCycles
 from spectra.analysis.spectrum.half_plane import InHalfPlane
-from spectra.models.conventions import Disc, HalfPlane
+from spectra.models.conventions import Disc, Floquet, HalfPlane
 from spectra.operators.protocol import State
 
-_FINDERS: dict[type, Finder] = {HalfPlane: InHalfPlane(), Disc: InDisc()}
+_FINDERS: dict[type, Finder] = {HalfPlane: InHalfPlane(), Disc: InDisc(), Floquet: OfCycles()}
 
 
 def finder_for(state: State) -> Finder:

@@ -19,7 +19,7 @@ from spectra.models.statement import Statement
 from spectra.operators.backend import LinearMap
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.protocol import State, Structure, Weights
-from spectra.operators.records import CellElasticities, Generation, Shapes, Strip
+from spectra.operators.records import CellElasticities, Forcing, Generation, Shapes, Strip
 
 NOTHING_TO_RESOLVE = Shapes([], [], np.empty((0, 0)))
 
@@ -52,6 +52,9 @@ class Projection:
 
     def reduced(self) -> Projection:
         return self
+
+    def forcing(self) -> Forcing:
+        return Forcing(self.caught * self.state.border[0, 0], np.ones(len(self.caught)))
 
     def resolving(self, shift: complex) -> Projection:
         return self

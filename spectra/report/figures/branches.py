@@ -10,7 +10,13 @@ from spectra.report.figures import style
 from spectra.report.figures.canvas import explained, labelled, legend, logarithmic
 from spectra.studies.threshold import Branch, Crossings
 
-_MARKS = {"r0": ("s", "$R_0$ = 1"), "fold": ("D", "fold"), "hopf": ("o", "Hopf point")}
+_MARKS = {
+    "r0": ("s", "$R_0$ = 1"),
+    "fold": ("D", "fold"),
+    "hopf": ("o", "Hopf point"),
+    "flip": ("v", "flip"),
+    "torus": ("*", "torus"),
+}
 _MOST_VALUES_IN_LEGEND = 2
 
 

@@ -8,7 +8,7 @@ from spectra.errors import ModelError
 from spectra.formulas.breaks import breaks_in, is_stepwise
 from spectra.formulas.calculus import derivative
 from spectra.formulas.evaluation import Evaluator
-from spectra.formulas.expression import GROUP, ZERO, Expr, add, age, at_ages, multiply
+from spectra.formulas.expression import GROUP, TIME, ZERO, Expr, add, age, at_ages, multiply
 from spectra.models.equations import Equations
 from spectra.models.families.class_lists import by_class
 from spectra.models.model import Model, statement_of
@@ -28,6 +28,8 @@ def draw(result: Summary, model: Model, ax: Axes | None, of: str | None) -> Axes
     second, group = "c" if since else "b", ""
     if statement.groups and GROUP in tree.free:
         group = f", in {literal(statement.groups.names[0])}"
+    if TIME in tree.free:
+        tree, group = at_ages(tree, {TIME: ZERO}), f"{group}, at t = 0"
     across = "time since infection, c" if since else "age of the other person, b"
     ax = labelled(ax, f"Contact and transmission{group}", across, "age, a")
     if not label:

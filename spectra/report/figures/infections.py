@@ -12,6 +12,8 @@ def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     new, value = result.age_at_infection, result.reproductive_value
     title = "New infections" + (", mean of the groups" if statement_of(model).groups else "")
     ax = labelled(ax, title, result._conventions.age_name, "density of new infections")
+    if not statement_of(model).equations.densities:
+        return explained(ax, "This model has no age.")
     if value is None:
         return explained(ax, "A case causes no further cases, so there is no typical new infection.")
     # Near the cut of an infinite range the value falls to zero, which the true one does not.

@@ -22,6 +22,8 @@ def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     if not states:
         return explained(ax, "This result has no steady states. spectra.analyse finds them.")
     equations = statement_of(model).equations
+    if not equations.densities:
+        return explained(ax, "This model has no age.")
     infected, classes = equations.infected, equations.densities
     end = ages.visible_end([state.profiles[name] for state, *_ in states for name in classes], model.max_age)
     keys: list[Line2D] = []

@@ -9,14 +9,19 @@ from matplotlib.lines import Line2D
 
 from spectra.analysis import Equilibrium, Summary
 from spectra.models.conventions import Disc
+from spectra.models.model import Model
 from spectra.report.figures import style
 from spectra.report.figures.canvas import explained, labelled, legend
+from spectra.studies.curves import more_roots
 
 _FAR = 6.0  # times the width of the rest; anything further off would squeeze the rest onto the axis
+_FAR_OUTSIDE = 3.0  # a larger multiplier of an outbreak would squeeze the unit circle
+_LISTED = 1e-3  # relative: a further root that is this near to a listed one is that one
+_RING: dict[str, Any] = {"color": style.RED, "markerfacecolor": "none", "markersize": 12}
 _HATCHED: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.7", "hatch": "///", "linewidth": 0}
 
 
-def draw(result: Summary, ax: Axes | None) -> Axes:
+def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     discrete = isinstance(result._conventions.region, Disc)
     what = result._conventions.region.root_name
     ax = labelled(ax, "Multipliers" if discrete else "Roots", f"Re {what}", f"Im {what}")
@@ -24,13 +29,35 @@ def draw(result: Summary, ax: Axes | None) -> Axes:
         return explained(ax, "This result has no steady states. spectra.analyse finds them.")
     for state, name, look in style.states(result.equilibria):
         roots = np.array([z for x in state.roots for z in dict.fromkeys([x.value, x.value.conjugate()])])
+        if discrete and state.kind == "disease-free" and np.abs(roots).max(initial=0) > _FAR_OUTSIDE:
+            name, roots = (
+                f"{name} (off the scale at {abs(roots[0]):.4g})",
+                roots[np.abs(roots) <= _FAR_OUTSIDE],
+            )
         size = 6 if len(roots) < 30 else 3.5
-        label = f"{name}: {state.stability}" + ", no root listed" * (not len(roots))
+        label = f"{name}: {state.stability}" + ", no root listed" * (not state.roots)
         ax.plot(roots.real, roots.imag, linestyle="none", markersize=size, label=label, zorder=3, **look)
+    further = _further(ax, result, model)
     ax.axhline(0, **style.GUIDE)
-    keys = (_circles if discrete else _half_planes)(ax, result.equilibria)
+    keys = _circles(ax, result.equilibria) if discrete else _half_planes(ax, result.equilibria, further)
     legend(ax, [*ax.get_legend_handles_labels()[0], *keys])
     return ax
+
+
+def _further(ax: Axes, result: Summary, model: Model) -> np.ndarray:
+    """Roots that the result does not list. They show the shape of the spectrum, and may have gaps."""
+    endemic, drawn = [x for x in style.states(result.equilibria) if x[0].kind == "endemic"], [np.empty(0)]
+    found = more_roots(model, [state for state, *_ in endemic])
+    for (state, name, look), (roots, resonant) in zip(endemic, found, strict=True):
+        if resonant:
+            ax.plot([resonant.real] * 2, [resonant.imag, -resonant.imag], "o", label="resonant pair", **_RING)
+        listed = np.array([x.value for x in state.roots])
+        roots = roots[np.abs(roots[:, None] - listed).min(axis=1, initial=np.inf) > _LISTED * np.abs(roots)]
+        drawn.append(np.r_[roots, roots[roots.imag > 0].conj()])
+        if len(roots):
+            label = f"further roots ({name}), not counted"
+            ax.plot(drawn[-1].real, drawn[-1].imag, ".", color=look["color"], markersize=4, label=label)
+    return np.concatenate(drawn)
 
 
 def _circles(ax: Axes, equilibria: Sequence[Equilibrium]) -> list[Line2D]:
@@ -38,15 +65,19 @@ def _circles(ax: Axes, equilibria: Sequence[Equilibrium]) -> list[Line2D]:
     ax.plot(circle.real, circle.imag, color="black", linewidth=0.8, label="unit circle")
     ax.axvline(0, **style.GUIDE)
     for state, _, look in style.states(equilibria):
-        if state.complete_right_of is not None:
+        if state.complete_right_of is not None and state.complete_right_of < _FAR_OUTSIDE:
             inner = state.complete_right_of * circle
             ax.plot(inner.real, inner.imag, "--", color=look["color"], linewidth=1)
+    if bounds := [x.essential_bound for x in _in_focus(equilibria) if x.essential_bound is not None]:
+        ax.fill(
+            max(bounds) * circle.real, max(bounds) * circle.imag, label="any essential spectrum", **_HATCHED
+        )
     ax.set_aspect("equal", "datalim")
     return [_key("complete outside this circle")]
 
 
-def _half_planes(ax: Axes, equilibria: Sequence[Equilibrium]) -> list[Line2D]:
-    low, high = _view(equilibria)
+def _half_planes(ax: Axes, equilibria: Sequence[Equilibrium], further: np.ndarray) -> list[Line2D]:
+    low, high = _view(equilibria, further)
     ax.axvline(0, color="black", linewidth=0.8)
     keys = []
     for state, name, look in style.states(equilibria):
@@ -60,7 +91,8 @@ def _half_planes(ax: Axes, equilibria: Sequence[Equilibrium]) -> list[Line2D]:
         ax.axvspan(low, max(bounds), label="any essential spectrum", **_HATCHED)
     elif bounds:
         keys.append(_key(f"essential spectrum: left of {max(bounds):.3g}", "none"))
-    height = 1.25 * max((x.im for state in equilibria for x in state.roots), default=0) or (high - low) / 2
+    heights = [*(x.im for state in equilibria for x in state.roots), *further.imag[further.real > low]]
+    height = 1.25 * max(heights, default=0) or (high - low) / 2
     ax.set(xlim=(low, high), ylim=(-height, height))
     ax.locator_params(axis="x", nbins=6)
     return keys
@@ -71,7 +103,7 @@ def _in_focus(equilibria: Sequence[Equilibrium]) -> Sequence[Equilibrium]:
     return [state for state in equilibria if state.kind == "endemic"] or equilibria
 
 
-def _view(equilibria: Sequence[Equilibrium]) -> tuple[float, float]:
+def _view(equilibria: Sequence[Equilibrium], further: np.ndarray) -> tuple[float, float]:
     def places(state: Equilibrium) -> list[float]:
         line = state.complete_right_of
         return [x.re for x in state.roots] + ([line] if line is not None and np.isfinite(line) else [])
@@ -80,6 +112,7 @@ def _view(equilibria: Sequence[Equilibrium]) -> tuple[float, float]:
     shown = [0.0, *(x for state in focus for x in places(state))]
     near = _FAR * (np.ptp(shown) or np.inf)
     shown += [x.re for state in equilibria for x in state.roots if abs(x.re) < near]
+    shown += further.real[np.abs(further.real) < 3 * near].tolist()
     shown += [x for state in focus if (x := state.essential_bound) is not None and abs(x) < near / 2]
     margin = 0.15 * float(np.ptp(shown) or 1)
     return min(shown) - margin, max(shown) + margin

@@ -1,20 +1,47 @@
 """The elasticity of R0 to each cell of a contact matrix."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from discretization.mesh import Mesh
 from spectra.formulas.evaluation import Evaluator
 from spectra.formulas.expression import Expr, multiply, number, rebuild
 from spectra.formulas.functions import Steps
 from spectra.models.stated.parameters import Parameters
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.ages.meshing.kernels import kernel_core
+from spectra.operators.coupling import Coupling
 from spectra.operators.records import CellElasticities
 
 _STEP = 1e-5
 
 
+@dataclass(frozen=True, eq=False)
+class KernelUse:
+    """left . V right gains the sum of `pairs` times the kernel's core on this mesh: (groups, k, k)."""
+
+    kernel: Expr
+    mesh: Mesh
+    pairs: np.ndarray
+
+
 def cell_elasticities(
     transfer: Transfer, parameters: Parameters, right: np.ndarray, left: np.ndarray
+) -> dict[str, CellElasticities]:
+    grid, border = transfer.grid, transfer.border
+    force = grid.coupling.mix(right, grid.mixed)
+    integrands = transfer.integrands(transfer.response(force, 0.0), force, 0.0)
+    moments, left = border.moments(integrands * grid.mesh.weights[..., None]), left * grid.scale
+    uses = [
+        KernelUse(term.kernel, mesh, left[:, part, None] * moments[:, None, part])
+        for term, mesh, part in zip(grid.equations.terms, border.meshes, border.parts, strict=False)
+    ]
+    return elasticities_of(uses, parameters, grid.coupling)
+
+
+def elasticities_of(
+    uses: list[KernelUse], parameters: Parameters, coupling: Coupling
 ) -> dict[str, CellElasticities]:
     trees = {name: parameters[name] for name, x in parameters.definitions.items() if not isinstance(x, str)}
     matrices = {
@@ -22,30 +49,22 @@ def cell_elasticities(
         for name, tree in trees.items()
         if tree.op == "call" and isinstance(tree.data, Steps) and len(tree.args) == 2
     }
-    if not matrices:
-        return {}
-    grid, border, coupling = transfer.grid, transfer.border, transfer.grid.coupling
-    force = coupling.mix(right, grid.mixed)
-    integrands = transfer.integrands(transfer.response(force, 0.0), force, 0.0)
-    moments, left = border.moments(integrands * grid.mesh.weights[..., None]), left * grid.scale
     found = {}
     for name, matrix in matrices.items():
         values = np.zeros_like(matrix.values)
-        for term, mesh, part in zip(grid.equations.terms, border.meshes, border.parts, strict=False):
+        for use in uses:
             # The matrix may stand more than once, as in contacts(a, b) + contacts(b, a).
-            for use in (node for node in term.kernel.walk() if node.data is matrix):
+            for call in (node for node in use.kernel.walk() if node.data is matrix):
                 more, less = (
-                    kernel_core(_scaled(term.kernel, use, 1 + s), mesh, coupling.owned)
+                    kernel_core(_scaled(use.kernel, call, 1 + s), use.mesh, coupling.owned)
                     for s in (_STEP, -_STEP)
                 )
-                shares = np.einsum(
-                    "gk,gkl,gl->kl", left[:, part], coupling.spread(more - less), moments[:, part]
-                )
-                at = Evaluator(coupling.owned, a=mesh.nodes.reshape(-1, 1), b=mesh.nodes.ravel())
+                nodes = use.mesh.nodes.ravel()
+                at = Evaluator(coupling.owned, a=nodes[:, None], b=nodes)
                 cells = tuple(
-                    np.searchsorted(matrix.breaks[1:-1], at(arg)[0], side="right") for arg in use.args
+                    np.searchsorted(matrix.breaks[1:-1], at(arg)[0], side="right") for arg in call.args
                 )
-                np.add.at(values, cells, shares / (2 * _STEP))
+                np.add.at(values, cells, (use.pairs * (more - less)).sum(axis=0) / (2 * _STEP))
         values = coupling.ranks.sum(values)
         values.flags.writeable = False
         found[name] = CellElasticities(matrix.breaks.copy(), values)

@@ -45,11 +45,11 @@ def generation(
         value * everyone / total,
         effect / total,
         by_group / (everyone * coupling.total),
-        float(coupling.mean(infected) / everyone) if _infections_end(whole) else None,
+        float(coupling.mean(infected) / everyone) if infections_end(whole) else None,
     )
 
 
-def _infections_end(whole: Transfer) -> bool:
+def infections_end(whole: Transfer) -> bool:
     """Not so where the infected only stop being infectious, or where their share falls by dilution too."""
     equations, slopes = whole.grid.equations, whole.slopes
     stated = np.flatnonzero(np.less(slopes.densities, len(equations.classes)))

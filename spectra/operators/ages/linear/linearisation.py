@@ -13,13 +13,14 @@ from spectra.models.statement import Statement
 from spectra.operators.ages.linear import contact_cells, waves
 from spectra.operators.ages.linear.envelope import AgeEnvelope
 from spectra.operators.ages.linear.essential import essential_bound
+from spectra.operators.ages.linear.forcing import forcing
 from spectra.operators.ages.linear.generation import generation
 from spectra.operators.ages.linear.pencil import AgePencil
 from spectra.operators.ages.linear.slopes import has_neutral_loop
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.ages.steady import adopted
 from spectra.operators.protocol import Structure, Weights
-from spectra.operators.records import CellElasticities, Envelope, Generation, Shapes, Strip
+from spectra.operators.records import CellElasticities, Envelope, Forcing, Generation, Shapes, Strip
 
 _OVERFLOW = 600.0  # exp of much more is not a floating-point number
 _MOST_FOR_ONE_SHIFT, _MOST_FOR_A_FIGURE = 100_000, 600  # elements
@@ -36,6 +37,9 @@ class AgeLinearisation(Transfer):
     @cached_property
     def essential_bound(self) -> float | None:
         return essential_bound(self.state, "all" if self.slopes.block == "observed" else self.slopes.block)
+
+    def forcing(self) -> Forcing:
+        return forcing(self.pencil)
 
     def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
         force = self._force(border)

@@ -1,0 +1,1 @@
+"""The Floquet multipliers of a cycle."""

@@ -1,0 +1,135 @@
+"""The largest multipliers on one mesh, and a circle outside which the list is complete.
+
+Two routes must agree. One is the eigenvalues of the map over a period. The other counts the zeros of
+det(I - V) outside the circle: V is analytic there, up to infinity, and real on the real axis, so
+
+    multipliers outside = -(change in the phase of det(I - V) along the upper half of the circle) / pi.
+
+The rest of this file only chooses circles. A poor choice costs work, and cannot make the routes agree.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spectra.analysis.spectrum.counting import multiplicity
+from spectra.analysis.spectrum.winding import walk
+from spectra.operators.backend import Eigenproblem
+from spectra.operators.periodic import PeriodicLinearisation, PeriodicPencil
+from spectra.progress import doing
+
+_SMALLEST = 1e-6  # a smaller multiplier is lost in the rounding of the others
+_DENSE = 200  # unknowns, up to which all eigenvalues are taken
+_WANTED = (4, 16, 48)  # eigenvalues. A lifetime of cohorts makes a ring of them, which needs a large basis
+_TOLERANCE, _RESTARTS = 1e-9, 25
+_GAP, _INSIDE = 1e-3, 0.9  # relative: a circle keeps this clear of the multipliers, and goes this far in
+_FEWEST_POINTS = 7
+_SAME = 1e-6
+
+
+@dataclass(frozen=True)
+class Circle:
+    """`multipliers` has one of each conjugate pair, largest first. With `radius` None it may have gaps."""
+
+    multipliers: np.ndarray
+    radius: float | None
+
+
+def count_outside(linearisation: PeriodicLinearisation, radius: float) -> int | None:
+    """None if the phase could not be followed, as when a multiplier lies on the circle."""
+    doing(f"the count of multipliers outside {radius:.4g}")
+    half_turn = linearisation.state.structure.region.exponent(-radius)
+    # Each point has a slope too, so one for each swing of the longest delay lets none hide.
+    count = _FEWEST_POINTS + int(0.55 * linearisation.longest_delay(half_turn.real))
+    turned = walk(
+        lambda heights: linearisation.log_determinants(half_turn.real + 1j * heights),
+        np.linspace(0, half_turn.imag, count),
+        40 * count + 60 * linearisation.state.structure.coupling.total,
+    ).turned
+    return None if turned is None else round(-turned / np.pi)
+
+
+def number_of(multipliers: np.ndarray) -> int:
+    return int((1 + (multipliers.imag > 0)).sum())
+
+
+def smallest_radius(linearisation: PeriodicLinearisation) -> float:
+    return max(
+        abs(linearisation.state.structure.region.root(min(linearisation.leftmost_line, 1e-3))), _SMALLEST
+    )
+
+
+def leading(linearisation: PeriodicLinearisation, outside: float | None = None) -> Circle:
+    """The largest multiplier and all that are unstable, or else all that lie `outside` a circle."""
+    floor, known, counts = smallest_radius(linearisation), np.empty(0, complex), dict[float, int | None]()
+
+    def agreed(radius: float) -> Circle | None:
+        if radius not in counts:
+            counts[radius] = count_outside(linearisation, radius)
+        listed = known[np.abs(known) > radius]
+        if number_of(listed) < (counts[radius] or 0):
+            listed = _repeated(linearisation, listed)
+        return Circle(listed, radius) if number_of(listed) == counts[radius] else None
+
+    for known, reach in largest(linearisation.pencil):
+        radius = _in_a_gap(np.abs(known), max(reach, floor), outside)
+        if (radius > reach or reach <= floor) and (found := agreed(radius)):
+            return found
+    # A verdict only needs a circle inside the unit one.
+    top = max(np.abs(known[np.abs(known) < 1]).max(initial=0), floor)
+    circles = (agreed(1 - (1 - top) * share) for share in (0.5, 0.1) if top < 1)
+    return next(filter(None, circles), Circle(known[np.abs(known) > 1], None))
+
+
+def largest(pencil: PeriodicPencil, counts: Sequence[int] = _WANTED) -> Iterator[tuple[np.ndarray, float]]:
+    """Ever longer lists of the largest eigenvalues, each with the modulus that it reaches down to."""
+    ranks, size = pencil.coupling.ranks, pencil.states
+    with pencil.monodromy() as advance:
+        if size <= _DENSE:
+            matrix = np.column_stack([advance(unit) for unit in np.eye(size)])
+            values = np.linalg.eigvals(matrix) if np.isfinite(matrix).all() else np.empty(0)
+            yield _upper(ranks.broadcast(values)), 0.0
+            return
+        start = advance(np.random.default_rng(0).uniform(-1, 1, size))
+    for count in counts:
+        with pencil.monodromy() as advance:
+            values, _ = pencil.coupling.backend.eigenpairs(
+                Eigenproblem(advance, start, count, "modulus", _TOLERANCE, _RESTARTS)
+            )
+        if len(values := ranks.broadcast(values)):
+            yield _upper(values), float(np.abs(values).min())
+
+
+def _upper(values: np.ndarray) -> np.ndarray:
+    """A list may end with one of a pair. Among equal moduli the positive multiplier comes first."""
+    values = values.astype(complex)
+    alone = [
+        x.conjugate()
+        for x in values.tolist()
+        if x.imag < 0 and not np.isclose(x.conjugate(), values, _SAME, 0).any()
+    ]
+    values = np.r_[values[values.imag >= 0], alone]
+    return values[np.lexsort((-values.real, -np.abs(values)))]
+
+
+def _in_a_gap(moduli: np.ndarray, floor: float, outside: float | None) -> float:
+    top = min(moduli.max(initial=0), 1.0, np.inf if outside is None else outside)
+    if top <= floor:
+        return floor
+    lowest = max((_INSIDE if outside is None else 1 - 10 * _GAP) * top, floor)
+    edges = np.r_[top, moduli[(moduli < top) & (moduli > lowest)], lowest]
+    gaps = -np.diff(edges)
+    first = int(np.argmax(gaps >= min(_GAP * top, gaps.max())))
+    return float(edges[first] - gaps[first] / 2)
+
+
+def _repeated(linearisation: PeriodicLinearisation, multipliers: np.ndarray) -> np.ndarray:
+    """Krylov methods see a repeated multiplier once. V knows how often it repeats."""
+    region = linearisation.state.structure.region
+    distinct = [
+        x for k, x in enumerate(multipliers.tolist()) if not np.isclose(x, multipliers[:k], _SAME, 0).any()
+    ]
+    step = 2 * _SAME * abs(region.exponent(np.e))
+    times = [multiplicity(linearisation, region.exponent(x), step) for x in distinct]
+    return np.repeat(np.array(distinct, complex), np.array(times, int))

@@ -1,0 +1,193 @@
+"""The multipliers of a cycle, each refined to the tolerance and with its error.
+
+A count on one mesh of time stands for the true one if two things hold. The functions that the mesh leaves out
+must form no loop of their own, which a bound shows. And what they do to the others must be small: the count
+is taken again on a finer mesh, and no listed multiplier may move to the other side of the circle.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import cast
+
+import numpy as np
+
+from spectra.analysis import verdicts
+from spectra.analysis.refinement import Trial, converge
+from spectra.analysis.results import Estimate, Root, Stability
+from spectra.analysis.spectrum.eigenvalues import Eigenpair, eigenvalues_near, polish
+from spectra.analysis.spectrum.finder import Spectrum, Survey
+from spectra.analysis.spectrum.floquet.circles import (
+    Circle,
+    count_outside,
+    largest,
+    leading,
+    number_of,
+    smallest_radius,
+)
+from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.endemic import settle_on
+from spectra.analysis.states.newton import Steady
+from spectra.errors import ConvergenceError, TooLarge
+from spectra.operators.periodic import PeriodicLinearisation, PeriodicStructure
+from spectra.operators.protocol import Block, State, Structure
+from spectra.operators.records import Shapes
+
+Resettle = Callable[[Structure, State], Steady]
+_NO_LOOP = 0.9  # the bound takes the mean over each element for the size there, so it keeps some room below 1
+_WITHIN_REACH = 2.0  # a bound that one round of shorter elements brings below that
+_MOST_CUTS = 8
+_OVERFLOW = 700.0  # exp of more is not a floating-point number
+_SMALL = 1e-3  # the error of a smaller multiplier is measured against this
+
+
+class OfCycles:
+    def endemic(
+        self, state: State, tolerance: float, beyond: float | None, near: Sequence[complex]
+    ) -> Spectrum:
+        return _multipliers(state, "observed", settle_on, tolerance, beyond)
+
+    def disease_free(
+        self, free: State, dominant: Estimate | None, tolerance: float
+    ) -> tuple[Spectrum, Stability]:
+        """The infected form a positive system, so none of their multipliers exceeds the dominant one."""
+        region, listed, edge = free.structure.region, [], 0.0
+        own = Spectrum(free, (), 0.0)
+        if free.structure.landscape.has_healthy_feedback:
+            own = _multipliers(free, "uninfected", _without_infection, tolerance, None)
+        if dominant:
+            limit = region.exponent(np.exp(_OVERFLOW)).real
+            low, value, high = (
+                region.root(min(dominant.value + k * dominant.error, limit)).real for k in (-1, 0, 1)
+            )
+            listed = [Root(value, 0.0, high - value)] * (dominant.value + dominant.error < limit)
+            edge = low if listed else np.inf
+        essential = free.structure.linearise(free, "all").essential_bound
+        edge = max(edge, 0.0 if essential is None else region.root(essential).real)
+        healthy = verdicts.stability(own.roots, own.line, region)
+        roots = sorted(
+            (x for x in (*listed, *own.roots) if abs(x.value) >= edge), key=lambda x: -abs(x.value)
+        )
+        unstable = verdicts.unstable_roots(own.roots, own.line, region)
+        line = None if own.line is None or np.isinf(edge) else max(edge, own.line)
+        lasting = essential is not None and essential >= 0 and healthy == "stable"
+        spectrum = Spectrum(free, tuple(roots), line, unstable, own.reached, counts_infected=False)
+        return spectrum, "undecided" if lasting else healthy
+
+    def survey(self, state: State, near: Sequence[complex]) -> Survey:
+        try:
+            state, linearisation = _without_loops(state, "observed", settle_on, 1.0)
+        except TooLarge:
+            return Survey(state, np.empty(0, complex), None)
+        floor, known = smallest_radius(linearisation), np.empty(0, complex)
+        unstable = count_outside(linearisation, 1.0) if floor < 1 else None
+        for known, _ in largest(linearisation.pencil):
+            if number_of(known[np.abs(known) > 1]) >= (unstable or 0):
+                break
+        exponents = [state.structure.region.exponent(x) for x in known[np.abs(known) > floor].tolist()]
+        return Survey(state, np.array(exponents, complex), unstable)
+
+    def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:
+        """Where a pair has just met on the real axis, the larger of the two goes on."""
+        region, pencil = state.structure.region, _linearised(state, "observed").pencil
+        guess = _tidy(region.root(exponent))
+        near = eigenvalues_near(pencil, guess * (1 + 1e-6), 2)
+        near = near[np.abs(near - guess) <= 3 * np.abs(near - guess).min(initial=np.inf)]
+        guess = _tidy(complex(max(near, key=abs, default=guess)))
+        return _as_exponent(state, polish(pencil, guess, abs(guess)))
+
+
+def _multipliers(
+    state: State, block: Block, resettle: Resettle, tolerance: float, outside: float | None
+) -> Spectrum:
+    state, linearisation = _without_loops(state, block, resettle, 1.0)
+    circle = leading(linearisation, outside)
+    if circle.radius is not None:
+        radius = circle.radius if outside is not None else _affordable(linearisation, circle.radius)
+        circle = Circle(circle.multipliers[np.abs(circle.multipliers) > radius], radius)
+        state, _ = _without_loops(state, block, resettle, radius)
+    spectrum = _refined(state, circle.multipliers, block, resettle, tolerance)
+    if circle.radius is None:
+        return spectrum
+    again = _linearised(resettle(state.structure.finer(), state).state, block)
+    stays_outside = all(abs(x.value) - x.error > circle.radius for x in spectrum.roots)
+    stands = stays_outside and count_outside(again, circle.radius) == number_of(circle.multipliers)
+    line = circle.radius if stands else None
+    unstable = verdicts.unstable_roots(spectrum.roots, line, state.structure.region)
+    return replace(spectrum, line=line, counted_unstable=unstable)
+
+
+def _affordable(linearisation: PeriodicLinearisation, radius: float) -> float:
+    """Far inside, modes grow so with age that the bound needs a far finer mesh. No verdict needs that."""
+    exponent = linearisation.state.structure.region.exponent
+    for _ in range(_MOST_CUTS):
+        if linearisation.unresolved_gain(exponent(radius).real, _WITHIN_REACH) < _WITHIN_REACH:
+            break
+        radius **= 0.7
+    return radius
+
+
+def _without_loops(
+    state: State, block: Block, resettle: Resettle, radius: float
+) -> tuple[State, PeriodicLinearisation]:
+    """On a mesh whose left-out functions form no loop at any multiplier outside this circle."""
+    line = state.structure.region.exponent(radius).real
+    for _ in range(_MOST_CUTS):
+        linearisation = _linearised(state, block)
+        if (gain := linearisation.unresolved_gain(line, _NO_LOOP)) < _NO_LOOP:
+            return state, linearisation
+        # The gain falls with the first or the second power of the elements' length.
+        factor = float(np.clip(np.nan_to_num((0.8 * _NO_LOOP / gain) ** 0.6), 0.25, 0.8))
+        state = resettle(cast(PeriodicStructure, state.structure).with_shorter_elements(factor), state).state
+    raise TooLarge("the model's fastest swings need more nodes in time than there is room for.")
+
+
+def _refined(
+    first: State, guesses: np.ndarray, block: Block, resettle: Resettle, tolerance: float
+) -> Spectrum:
+    if not len(guesses):
+        return Spectrum(first, (), None)
+    region = first.structure.region
+    Found = tuple[State, list[Eigenpair]]
+
+    def solve(structure: Structure, earlier: Found | None) -> Trial[Found]:
+        steady = resettle(structure, earlier[0] if earlier else first)
+        linearisation = _linearised(steady.state, block)
+        starts = [x.value for x in earlier[1]] if earlier else guesses.tolist()
+        pairs = [polish(linearisation.pencil, x, abs(x)) for x in starts]
+        values = np.array([x.value for x in pairs])
+        noise = np.array([x.noise for x in pairs]) + 5 * steady.noise * np.abs(values)
+        if not np.isfinite(values + noise).all():
+            raise ConvergenceError("a multiplier was lost on a finer mesh. Try a larger --tol.")
+
+        def shapes() -> Shapes:
+            modes = (linearisation.shapes(x.right, region.exponent(x.value)) for x in pairs)
+            return reduce(add, modes, structure.shapes(steady.state))
+
+        return Trial(structure, values, noise, shapes, (steady.state, pairs), _SMALL)
+
+    done = converge(solve, first.structure, tolerance)
+    state, pairs = done.found
+    found = sorted(zip(pairs, done.errors.tolist(), strict=True), key=lambda x: -abs(x[0].value))
+    roots = tuple(Root(x.value.real, abs(x.value.imag), error) for x, error in found)
+    return Spectrum(state, roots, None, None, done.reached, _as_exponent(state, found[0][0]))
+
+
+def _linearised(state: State, block: Block) -> PeriodicLinearisation:
+    return cast(PeriodicStructure, state.structure).linearise(state, block)
+
+
+def _without_infection(structure: Structure, near: State) -> Steady:
+    return Steady(disease_free(structure, near), structure.rounding)
+
+
+def _tidy(multiplier: complex) -> complex:
+    """The upper one of a pair, or a real one without what rounding left."""
+    return complex(multiplier.real, abs(multiplier.imag) * (abs(multiplier.imag) > 1e-9 * abs(multiplier)))
+
+
+def _as_exponent(state: State, pair: Eigenpair) -> Eigenpair:
+    region = state.structure.region
+    exponent = region.exponent(_tidy(pair.value))
+    return replace(pair, value=exponent, noise=pair.noise / abs(region.root_slope(exponent)))

@@ -1,0 +1,32 @@
+"""How a swing in transmission enters the pencil, and how the infected are read off it."""
+
+import numpy as np
+
+from spectra.formulas.calculus import marked
+from spectra.formulas.expression import Expr, add
+from spectra.operators.ages.linear.pencil import AgePencil
+from spectra.operators.records import Forcing
+
+
+def forcing(pencil: AgePencil) -> Forcing:
+    """The integrals that carry infection swing. Where there is none, the new infections themselves do."""
+    transfer, spread = pencil.transfer, pencil.coupling.spread
+    grid, state, classes = transfer.grid, transfer.state, transfer.slopes.densities
+    equations, weights = grid.equations, grid.mesh.weights[..., None]
+
+    def new(formulas: list[Expr]) -> list[Expr]:
+        return [add(*(marked(x, route) for route in equations.routes)) for x in formulas]
+
+    def vector(densities: np.ndarray, border: np.ndarray) -> np.ndarray:
+        between = np.zeros(pencil.local_size - densities.size)
+        return np.r_[densities.ravel(), between, spread(border).ravel()]
+
+    people = spread(weights * grid.weight[..., None] * grid.is_infected[classes])
+    infected = vector(people, grid.unknowns_of(equations.infected)[None] * 1.0)
+    if carriers := [x for x in state.structure.carriers() if x.isdisjoint(equations.scalars)]:
+        return Forcing(vector(0 * people, state.border * grid.unknowns_of(carriers[0])), infected)
+    aged = spread(weights * state.nodal(new(equations.at_each_age))[..., classes])
+    ageless = spread(state.ageless(new(equations.without_age)))
+    born = pencil.inflow @ ageless[:, classes].ravel()
+    scalars = ageless[:, len(equations.densities) + grid.border.field_of_unknown]
+    return Forcing(vector(aged.ravel() + born, scalars), infected)

@@ -1,0 +1,1 @@
+"""Rates that repeat in time. The border holds the fields at the times of the year."""

@@ -1,0 +1,57 @@
+"""A cycle as the structure in one age sees it: in the mean season, or with the time held still."""
+
+import copy
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import TIME
+from spectra.models.equations import Equations
+from spectra.operators.ages.state import AgeState
+from spectra.operators.ages.steady import steady_densities
+from spectra.operators.ages.structure import Ages
+from spectra.operators.protocol import Structure
+from spectra.operators.seasons.border import cores_at
+from spectra.operators.seasons.state import SeasonState
+
+
+def mean_state(state: SeasonState) -> AgeState:
+    """What the mean fields produce in the mean season."""
+    grid = state.grid
+    mean = grid.calendar.mean
+    border, force = (
+        mean.border.adopt(grid.border.ages, grid.border.mean(x)) for x in (state.border, state.force)
+    )
+    return steady_densities(mean, border, force, None)
+
+
+def at_time(mean: Ages, equations: Equations, t: float) -> Ages:
+    """The mesh of the mean season, with the rates of one time."""
+    frozen = copy.copy(mean)
+    frozen.equations = equations
+    frozen.at_nodes, frozen.at_birth = Evaluator(a=mean.mesh.nodes, t=t), Evaluator(a=0.0, t=t)
+    frozen.jumps = equations.jumps
+    frozen.at_jumps = [Evaluator(a=np.nextafter(jump.age, 0), t=t) for jump in equations.jumps]
+    cores = {
+        field: cores_at(term.kernel, mean.border.meshes[field], np.array([t]))[:, 0]
+        for field, term in enumerate(equations.terms)
+        if TIME in term.kernel.free
+    }
+    frozen.border = replace(mean.border, cores=mean.border.cores | cores) if cores else mean.border
+    return frozen
+
+
+def snapshots(state: SeasonState, times: np.ndarray) -> list[AgeState]:
+    """The rates and fields of each time, on the densities of the mean season."""
+    grid, mean = state.grid, mean_state(state)
+    found = []
+    for t in times.tolist():
+        frozen = at_time(grid.calendar.mean, grid.equations, t)
+        border, force = (
+            frozen.border.adopt(grid.border.ages, grid.times.evaluate(grid.border.by_element(x), t))
+            for x in (state.border, state.force)
+        )
+        found.append(AgeState(cast(Structure, frozen), border, force, mean.densities))
+    return found

@@ -1,0 +1,187 @@
+"""The equations' unknowns on meshes of time and of age, and the way to other meshes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from discretization.mesh import Mesh
+from discretization.periodic.bands import Bands
+from discretization.periodic.lexis import Lexis
+from spectra.errors import TooLarge
+from spectra.formulas.evaluation import Evaluator
+from spectra.models.conventions import Floquet, Region
+from spectra.models.equations import Equations
+from spectra.models.statement import Statement
+from spectra.operators.ages.grid import stacked
+from spectra.operators.ages.meshing.first_mesh import ORDER
+from spectra.operators.coupling import Coupling
+from spectra.operators.records import Shapes
+from spectra.operators.seasons.border import SeasonBorder
+from spectra.operators.seasons.meshing.births import birth_mesh, share_of_cohorts
+from spectra.operators.seasons.meshing.calendar import Calendar, moved
+from spectra.operators.seasons.meshing.limits import require_room
+from spectra.operators.seasons.meshing.roughness import Roughness
+from spectra.replicas import team_of
+
+_HIGHEST_ORDER = 17  # past it, halving the elements is cheaper and better conditioned
+_SHOWN = 0.4  # of the range at whose end all has died out to 13 digits, which leaves 5
+_SHOWN_ORDER, _SHOWN_SEGMENTS = 6, 10_000  # which give a profile to three or four digits
+
+
+@dataclass(frozen=True, eq=False)
+class Gate:
+    """An age at which the densities are set. `segments` start there, and the bases are those just before."""
+
+    at: Evaluator
+    segments: np.ndarray
+    age_basis: np.ndarray
+    time_basis: np.ndarray
+
+
+class SeasonGrid:
+    """`times` carries the border. The edges of `ages` only cut the cohorts, which the ranks share out.
+
+    `scale` is the factor on each unknown of the border, (groups, unknowns).
+    """
+
+    def __init__(self, calendar: Calendar, times: Mesh, ages: Mesh) -> None:
+        self.calendar, self.equations, self.coupling = calendar, calendar.equations, calendar.coupling
+        self.problem, self.team = calendar.problem, team_of(calendar.coupling.ranks)
+        self.times, self.ages = times, self.problem.with_own_edges(ages.with_order(times.order))
+        self.region: Region = Floquet(calendar.period)
+        self.tail = calendar.tail
+        in_age = self.problem.border_on(self.ages)
+        self.births = birth_mesh(calendar, times, in_age.meshes)
+        require_room(calendar, in_age, times, self.births, self.years)
+        self.border = SeasonBorder.on(in_age, times, self.equations.terms)
+        self.at_times = Evaluator(a=0.0, t=times.nodes.ravel())
+        factors = [Evaluator()(term.factor) for term in self.equations.terms]
+        factors += [np.ones(1)] * len(self.equations.scalars)
+        self.scale = stacked(factors)[:, self.border.field_of_unknown]
+        self.mixed = self.unknowns_of(self.equations.mixed)
+        self.vanishing = self.unknowns_of(self.equations.vanishing)
+        self.is_scalar = self.unknowns_of(self.equations.scalars)
+        self.is_infected = np.array([x in self.equations.infected for x in self.equations.densities], bool)
+
+    @classmethod
+    def first(cls, equations: Equations, coupling: Coupling) -> Self:
+        calendar = Calendar(equations, coupling)
+        return cls(calendar, calendar.first_times(), calendar.mean.mesh)
+
+    def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
+        return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
+
+    # The cohorts.
+
+    @property
+    def years(self) -> int:
+        """How many a cohort is followed for. The first is only a part of one."""
+        if not self.equations.densities:
+            return 1
+        whole = np.ceil((self.tail.age if self.tail else self.ages.end) / self.times.end - 1e-9)
+        return int(whole) + (3 if self.tail else 1)
+
+    @cached_property
+    def lexis(self) -> Lexis:
+        period, edges = self.times.end, self.ages.edges
+        born, shares = share_of_cohorts(self.births, self.team)
+        if self.tail is None:
+            return Lexis(self.times, edges, born, shares, self.years, self.ages.end)
+        edges = np.r_[edges[edges <= (self.years - 2) * period], self.years * period]
+        ratio = float(np.exp(-self.tail.thinning * period))
+        return Lexis(self.times, edges, born, shares, self.years, np.inf, ratio)
+
+    @cached_property
+    def bands(self) -> Bands:
+        return Bands(self.lexis, self.border.meshes)
+
+    @cached_property
+    def at_nodes(self) -> Evaluator:
+        return Evaluator(a=self.lexis.a, t=self.lexis.t)
+
+    @cached_property
+    def gates(self) -> list[Gate]:
+        """Birth, and then each jump."""
+        lexis, found = self.lexis, []
+        for age in (0.0, *(jump.age for jump in self.equations.jumps)):
+            segments = np.flatnonzero(lexis.reaching(np.array([age])))
+            t = lexis.start_times[segments]
+            in_age = self.bands.basis_at(segments - (age > 0), np.full((len(t), 1), age))[:, 0]
+            in_time = lexis.time_basis_at(segments, t[:, None])[:, 0]
+            found.append(Gate(Evaluator(a=np.nextafter(age, 0), t=t), segments, in_age, in_time))
+        return found
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        """The ages at which users are shown a mean over the period. Any break may have a thin layer."""
+        end = (
+            max(_SHOWN * self.ages.end, min(1.5 * self.tail.age, self.ages.end))
+            if self.tail
+            else self.ages.end
+        )
+        mesh = Mesh(np.linspace(0, end, 13 if self.equations.densities else 2), self.times.order)
+        breaks = np.unique(self.calendar.age_breaks)
+        layers = self.times.widths.max() * 3.0 ** np.arange(-2, 9)
+        inside = layers < np.diff(breaks, append=end)[:, None].clip(max=end / 6) / 2
+        return mesh.with_edges(np.r_[self.ages.edges, (breaks[:, None] + layers)[inside]])
+
+    @cached_property
+    def shown(self) -> Self:
+        """For profiles: with few nodes, cuts at the edges of `mesh`, and every year of a tail on its own."""
+        times = self.times.with_order(min(self.times.order, _SHOWN_ORDER))
+        shown, years = type(self)(self.calendar, times, self.ages), int(self.mesh.end / times.end) + 2
+        births = birth_mesh(self.calendar, self.calendar.first_times(), self.border.meshes)
+        order = np.clip(_SHOWN_SEGMENTS / (years * len(times) * len(births)), 3, _HIGHEST_ORDER)
+        born, shares = share_of_cohorts(births.with_order(int(order)), self.team)
+        shown.tail, shown.mesh = None, self.mesh
+        shown.lexis = Lexis(times, self.mesh.edges, born, shares, years, self.mesh.end)
+        return shown
+
+    # Other meshes.
+
+    def on(self, times: Mesh, ages: Mesh) -> Self:
+        return self if times is self.times and ages is self.ages else type(self)(self.calendar, times, ages)
+
+    def improved(self, shapes: Shapes, fit: float) -> Self:
+        """Work grows as the square of the nodes in time, so a low order is raised before anything is cut."""
+        assert isinstance(shapes, Roughness)
+        times, ages = shapes.improved(self.times, self.ages, self.calendar.edges, fit)
+        try:
+            if times is not self.times and times.order < ORDER:
+                return self.with_order(ORDER)
+            return self.on(times, ages)
+        except TooLarge:
+            return self
+
+    def with_order(self, order: int) -> Self:
+        return self if order == self.times.order else self.on(self.times.with_order(order), self.ages)
+
+    def with_shorter_elements(self, factor: float) -> Self:
+        widths = self.times.widths
+        return self.on(self.times.divided(widths / (factor * widths.max()) - 1e-9), self.ages)
+
+    def finer(self) -> Self:
+        is_cut_off = self.problem.unbounded and not self.tail
+        ages = self.problem.longer(self.ages, 1.2) if is_cut_off else self.ages
+        if self.times.order >= _HIGHEST_ORDER:
+            return self.on(self.times.divided(np.full(len(self.times), 2)), ages)
+        return self.on(self.times.with_order(self.times.order + 3), ages)
+
+    def for_model(self, statement: Statement, *, same_border: bool = True) -> Self:
+        assert isinstance(statement.equations, Equations)
+        calendar = Calendar(statement.equations, self.coupling, self.calendar)
+        return type(self)(calendar, *self.meshes_for(calendar, with_echoes=not same_border))
+
+    def meshes_for(self, calendar: Calendar, *, with_echoes: bool) -> tuple[Mesh, Mesh]:
+        """Those of time and of age, moved to the breaks of a nearby model."""
+        old, new = self.calendar.edges, calendar.edges
+        if len(old) != len(new):
+            old, new = self.calendar.breaks, calendar.breaks
+        times = moved(self.times, old, new, calendar.period)
+        ages = calendar.problem.moved_mesh(self.ages, self.problem)
+        return times.with_edges(calendar.edges) if with_echoes else times, ages

@@ -1,0 +1,1 @@
+"""The equations for a small disturbance of a cycle."""

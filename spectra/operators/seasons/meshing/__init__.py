@@ -1,0 +1,1 @@
+"""Choosing and refining the meshes of time, of age and of the times of birth."""

@@ -1,0 +1,49 @@
+"""The mean season: the same equations, with each right side averaged over the period."""
+
+from dataclasses import replace
+
+from discretization.mesh import Mesh
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import TIME, Expr, add, at_ages, multiply, number, rebuild
+from spectra.models.equations import Equations
+
+
+def mean_season(equations: Equations, times: Mesh) -> Equations:
+    """An integral counts as a field of its own, and so is averaged apart from what it multiplies."""
+
+    def means(formulas: dict[str, Expr]) -> dict[str, Expr]:
+        return {name: mean_of(x, times) for name, x in formulas.items()}
+
+    terms = (
+        replace(x, integrand=mean_of(x.integrand, times), kernel=mean_of(x.kernel, times))
+        for x in equations.terms
+    )
+    return replace(
+        equations,
+        changes=means(equations.changes),
+        births=means(equations.births),
+        scalars=means(equations.scalars),
+        integrals=means(equations.integrals),
+        terms=tuple(terms),
+        jumps=tuple(replace(jump, after=means(jump.after)) for jump in equations.jumps),
+        period=None,
+    )
+
+
+def mean_of(tree: Expr, times: Mesh) -> Expr:
+    """With the unknowns held still. The formula keeps its form as far as the mean allows."""
+    if TIME not in tree.free:
+        return tree
+    shares, seasonal = times.weights.ravel() / times.end, [x for x in tree.args if TIME in x.free]
+    if tree.free == {TIME} and not tree.unknowns:
+        return number(Evaluator(t=times.nodes.ravel())(tree)[0] @ shares)
+    if tree.op in ("+", "new") or (tree.op == "*" and len(seasonal) == 1):
+        return rebuild(tree, tuple(mean_of(x, times) for x in tree.args))
+    if tree.op == "*" and len(seasonal) < len(tree.args):
+        steady = [x for x in tree.args if TIME not in x.free]
+        return multiply(*steady, mean_of(multiply(*seasonal), times))
+    samples: dict[Expr, float] = {}  # a rate that only jumps has few different ones
+    for t, share in zip(times.nodes.ravel().tolist(), shares.tolist(), strict=True):
+        sample = at_ages(tree, {TIME: number(t)})
+        samples[sample] = samples.get(sample, 0.0) + share
+    return add(*(multiply(number(share), sample) for sample, share in samples.items()))

@@ -1,0 +1,219 @@
+"""Densities u in one age, with fields z, at rates that repeat with the time t.
+
+    (d/dt + d/da) u = change(t, a, u, z),    u(t, 0) = birth(t, z),    v' = change(t, z),
+    y(t, a) = factor * integral of kernel(t, a, b) integrand(t, b, u, z) db
+
+Cohorts act on each other only through z. So the border holds z through one period, a cycle is a zero of the
+residual, and V is a matrix on functions of season and age.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection
+from typing import Self
+
+import numpy as np
+
+from spectra.errors import ModelError
+from spectra.formulas.calculus import marked, routes_in
+from spectra.formulas.expression import add
+from spectra.operators.ages import soundness
+from spectra.operators.ages.meshing.landscape import AgeLandscape
+from spectra.operators.ages.structure import Ages
+from spectra.operators.protocol import Block, Weights
+from spectra.operators.records import Cycle, Run, Start
+from spectra.operators.seasons import profiles
+from spectra.operators.seasons.balance import SeasonBalance
+from spectra.operators.seasons.frozen import mean_state, snapshots
+from spectra.operators.seasons.grid import SeasonGrid
+from spectra.operators.seasons.linear.linearisation import SeasonLinearisation
+from spectra.operators.seasons.meshing.roughness import Roughness
+from spectra.operators.seasons.scalars import kept_up, losses
+from spectra.operators.seasons.simulation import simulate
+from spectra.operators.seasons.state import SeasonState
+from spectra.operators.seasons.steady import periodic_densities
+
+
+class Seasons(SeasonGrid):
+    _strength: float | None = None  # a factor on the new infections of scalars
+    _plain_scale: np.ndarray | None = None  # the scale before it was strengthened
+
+    @property
+    def lifetime(self) -> float:
+        return self.problem.first_end
+
+    @property
+    def rounding(self) -> float:
+        return self.calendar.mean.rounding
+
+    @property
+    def unknowns(self) -> int:
+        return self.births.size * self.years * self.times.size * len(self.is_infected) + self.border.size
+
+    @property
+    def is_linear(self) -> bool:
+        return self.equations.is_linear_in_infected
+
+    @property
+    def groups_are_alike(self) -> bool:
+        return self.problem.groups_are_alike
+
+    def on_mesh_of(self, nearby: SeasonState) -> Self:
+        return type(self)(self.calendar, *nearby.grid.meshes_for(self.calendar, with_echoes=True))
+
+    def isolated(self) -> Self:
+        return self
+
+    def require_room(self) -> None:
+        """Each mesh was checked for its size when it was made."""
+        soundness.require_finite_infected(self.calendar.mean)
+
+    def mean_season(self) -> Ages:
+        return self.calendar.mean
+
+    # Cycles.
+
+    def state(self, border: np.ndarray, near: SeasonState | None = None) -> SeasonState:
+        return periodic_densities(self, border, self.coupling.mix(border, self.mixed), near)
+
+    def empty(self, near: SeasonState | None = None) -> SeasonState:
+        zeros = np.zeros((1, self.border.size))
+        return periodic_densities(self, zeros, zeros, near)
+
+    def adopt(self, other: SeasonState) -> SeasonState:
+        if other.grid is self:
+            return other
+        border, force = (self.border.adopt(other.grid.border, x) for x in (other.border, other.force))
+        return periodic_densities(self, border, force, other)
+
+    def residual(self, state: SeasonState) -> np.ndarray:
+        """z less what it produces."""
+        residual = np.array(self.coupling.spread(state.border - state.produced(self.scale)))
+        if self.equations.scalars:
+            loss, own = losses(state), self.border.by_node(state.border)[:, -len(self.equations.scalars) :]
+            gain = state.through_year(self.equations.scalars.values()).swapaxes(1, 2) + loss * own
+            if self._strength is not None:
+                gain = gain + (self._strength - 1) * self._new_in_scalars(state)
+            residual[:, self.is_scalar] -= kept_up(state, loss, gain)
+        return residual
+
+    def linearise(
+        self, state: SeasonState, block: Block = "observed", weights: Weights | None = None
+    ) -> SeasonLinearisation:
+        if self._strength is not None:
+            weights = dict.fromkeys(self.equations.routes, self._strength)
+        return SeasonLinearisation.at(self, state, block, weights)
+
+    def shapes(self, state: SeasonState) -> Roughness:
+        if not self.equations.densities:
+            return profiles.roughness(state, state.border, [], np.zeros((1, len(self.lexis), 1, 0, 0)))
+        classes = range(len(self.equations.densities))
+        rates = state.along_cohorts.slopes(state.jacobians(None)[0], classes, classes)
+        return profiles.roughness(state, state.border, [state.densities, state.integrands], rates)
+
+    def require_disease_free(self, state: SeasonState) -> None:
+        for frozen in snapshots(state, self._checked_times()):
+            frozen.structure.require_disease_free(frozen)
+        if np.isinf(self.team.largest(state.densities)):
+            raise ModelError("the disease-free state is not finite. Look for a division by zero.")
+
+    def require_positive(self, free: SeasonState) -> None:
+        for frozen in snapshots(free, self._checked_times()):
+            frozen.structure.require_positive(frozen)
+
+    def _checked_times(self) -> np.ndarray:
+        return self.times.nodes[:, [0, self.times.order // 2, -1]].ravel()
+
+    # Where to look for cycles.
+
+    @property
+    def landscape(self) -> AgeLandscape:
+        return self.problem.landscape
+
+    def balance(self) -> SeasonBalance:
+        return SeasonBalance(self)
+
+    def carriers(self) -> list[frozenset[str]]:
+        return self.calendar.mean.carriers()
+
+    def strengthened(self, fields: Collection[str], factor: float) -> Self:
+        self.gates, self.at_nodes  # noqa: B018 - worked out now, so that the copies share them
+        changed, chosen = copy.copy(self), self.unknowns_of(fields)
+        changed._plain_scale = self.scale if self._plain_scale is None else self._plain_scale
+        changed.scale = changed._plain_scale * np.where(chosen & ~self.is_scalar, factor, 1)
+        changed._strength = factor if (chosen & self.is_scalar).any() else None
+        return changed
+
+    def strength_slope(self, state: SeasonState, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
+        if self._strength is None:
+            return (residual - state.border) * self.unknowns_of(fields)
+        slope = np.zeros(residual.shape)
+        slope[:, self.is_scalar] = -self._strength * kept_up(
+            state, losses(state), self._new_in_scalars(state)
+        )
+        return slope
+
+    def _new_in_scalars(self, state: SeasonState) -> np.ndarray:
+        routes = self.equations.routes
+        new = [add(*(marked(x, route) for route in routes)) for x in self.equations.scalars.values()]
+        return state.through_year(new).swapaxes(1, 2)
+
+    def heavily_infected(self, free: SeasonState) -> SeasonState:
+        mean = self.calendar.mean
+        heavy = self.border.ages.adopt(mean.border, mean.heavily_infected(mean_state(free)).border)
+        return self.state(np.where(self.vanishing, self.border.constant(heavy), free.border), free)
+
+    # What users are shown. All but the cycle are means over the period.
+
+    def infected_by_group(self, state: SeasonState) -> np.ndarray:
+        return state.mean_people(self.equations.infected)
+
+    def size_of_population(self, free: SeasonState) -> float:
+        return float(free.mean_people([*self.equations.densities, *self.equations.scalars]).sum()) or 1.0
+
+    def profiles(self, state: SeasonState) -> dict[str, np.ndarray]:
+        if not self.equations.densities:
+            return {}
+        shown = profiles.as_shown(state)
+        place = shown.along_cohorts
+        values = {name: place.unknowns[name] for name in self.equations.densities}
+        values |= {name: place([x])[..., 0] for name, x in self.equations.integrals.items()}
+        return {name: profiles.mean_by_age(shown.grid, x) for name, x in values.items()}
+
+    def scalars(self, state: SeasonState) -> dict[str, np.ndarray]:
+        names = self.equations.scalars
+        return dict(
+            zip(names, self.border.mean(state.border).T[self.border.ages.size - len(names) :], strict=True)
+        )
+
+    def incidence(self, state: SeasonState) -> np.ndarray:
+        if not self.equations.densities:
+            return np.zeros((1, *self.mesh.nodes.shape))
+        shown = profiles.as_shown(state)
+        return profiles.mean_by_age(shown.grid, profiles.new_infections(shown))
+
+    def cycle(self, state: SeasonState) -> Cycle:
+        return profiles.cycle(state)
+
+    def mean_age(self, density: np.ndarray) -> float | None:
+        if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump
+            return None
+        return self.coupling.weighted_mean(self.mesh.nodes, density * self.mesh.weights)
+
+    def life_expectancy(self, free: SeasonState) -> float | None:
+        """People over births, where the mean season has such a thing."""
+        if self.calendar.mean.life_expectancy(mean_state(free)) is None:
+            return None
+        births = free.through_year(self.equations.births.values()).sum(axis=-1) * self.at_times(
+            self.equations.weight
+        )
+        born = self.coupling.mean(births @ self.times.weights.ravel()) / self.times.end
+        alive = self.coupling.mean(free.mean_people(self.equations.densities))
+        return float(alive / born) if 0 < born < np.inf else None
+
+    def population_growth(self, state: SeasonState) -> None:
+        """Shares of a growing population are refused."""
+
+    def simulate(self, start: Start, times: np.ndarray, tolerance: float) -> Run:
+        return simulate(self, start, times, tolerance)
