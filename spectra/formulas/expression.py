@@ -57,6 +57,7 @@ class Expr:
     new        `args[0]` is a rate of new infections, by the route `data`
     point      `args[0]` is an unknown at a fixed age, which was written as `data`
     lag        `args[0]` at the time `args[1]` earlier, which was written as `data`
+    over_c     the integral of `args[0]` over c
     call       `data` is a `Tabulated` function of `args`
     list       `data` holds one value for each class of a discrete model
     by_group   `data` holds one number for each group, or else `args` has one formula for each
@@ -81,6 +82,8 @@ class Expr:
             free |= arg.free
             unknowns |= arg.unknowns
             size, depth = size + arg.size, max(depth, arg.depth + 1)
+        if self.op == "over_c":
+            free.discard("c")
         if size > MOST_NODES or depth > DEEPEST:
             raise ModelError(
                 f"with its names written out, the formula has over {MOST_NODES:,} terms "
@@ -189,6 +192,8 @@ def at_ages(tree: Expr, ages: Mapping[str, Expr]) -> Expr:
         return tree
     if tree.op == "age":
         return ages[tree.data]
+    if tree.op == "over_c":
+        ages = {name: x for name, x in ages.items() if name != "c"}
     return rebuild(tree, tuple(at_ages(arg, ages) for arg in tree.args))
 
 

@@ -26,7 +26,7 @@ FUNCTIONS = {
     "new": (1, 2),
 }
 # These give way to a name that the user defines.
-_YIELDING = {"lag": 2, **dict.fromkeys(DISTRIBUTIONS, 3)}
+_YIELDING = {"lag": 2, "over_c": 1, **dict.fromkeys(DISTRIBUTIONS, 3)}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 _ARITHMETIC: dict[type, Callable[[Expr, Expr], Expr]] = {
     ast.Add: ex.add,
@@ -79,7 +79,10 @@ def plain_factors_in(text: str) -> set[str]:
 
     def visit(node: ast.expr) -> set[str]:
         match node:
-            case ast.Call(func=ast.Name(id="new" | "lag"), args=[inner, *_]) | ast.UnaryOp(operand=inner):
+            case (
+                ast.Call(func=ast.Name(id="new" | "lag" | "over_c"), args=[inner, *_])
+                | ast.UnaryOp(operand=inner)
+            ):
                 return visit(inner)
             case ast.Name(id=name) | ast.Call(func=ast.Name(id=name)):
                 return {name.removeprefix(_HIDDEN)}
@@ -138,8 +141,11 @@ class _Reader:
                 name in _YIELDING and name not in self._defined
             ):
                 if len(node.args) != _YIELDING[name]:
-                    raise ModelError(f"{name} takes {_YIELDING[name]} arguments, not {len(node.args)}.")
+                    wanted = f"{_YIELDING[name]} argument" + "s" * (_YIELDING[name] > 1)
+                    raise ModelError(f"{name} takes {wanted}, not {len(node.args)}.")
                 args = [self.read(arg) for arg in node.args]
+                if name == "over_c":
+                    return _over_c(args[0])
                 return (
                     _lag(args[0], args[1], ast.unparse(node.args[1]))
                     if name == "lag"
@@ -218,6 +224,12 @@ def _lag(value: Expr, delay: Expr, text: str) -> Expr:
             "the delay of lag(x, delay) must be one number, not negative, and the same in every group."
         )
     return Expr("lag", (value, delay), text)
+
+
+def _over_c(integrand: Expr) -> Expr:
+    if not integrand.unknowns:
+        raise ModelError("over_c(x) takes an x that holds a density with an `entry`.")
+    return Expr("over_c", (integrand,))
 
 
 def _distribution(name: str, args: list[Expr]) -> Expr:

@@ -12,6 +12,7 @@ from spectra.formulas.parser import canonical, require_usable_name
 from spectra.models.equations import Equations, Term, density
 from spectra.models.forms.jumps import followed_by, read_jumps
 from spectra.models.forms.readings import Readings
+from spectra.models.forms.second_age import SecondAge, exit_rate_in, two_age_density
 from spectra.models.forms.time_scale import slowest_time
 from spectra.models.integrals import split_integral
 from spectra.models.stated.groups import Groups
@@ -46,25 +47,35 @@ def compile_equations(
         if name not in densities and name not in scalars:
             mend = nearest(name, [*densities, *scalars])
             raise ModelError(f"infected: '{name}' is not a density or a scalar.{mend}")
-    scope = _Scope(parameters, list(densities), list(scalars), integrals)
+    second_age = SecondAge([name for name, x in densities.items() if isinstance(x, Mapping) and "entry" in x])
+    scope = _Scope(parameters, list(densities), list(scalars), integrals, second_age)
 
-    def read(section: str, table: Mapping[str, object], key: str) -> dict[str, Expr]:
-        keys = ["birth", "change"] if section == "densities" else ["change"]
-        found = {}
-        for name, entry in table.items():
-            if not isinstance(entry, Mapping):
-                raise ModelError(f"{section}.{name} must be a table with {' and '.join(keys)}.")
-            require_known(entry, keys, f"{section}.{name}")
-            with naming(f"{section}.{name}.{key}"):
-                if key not in entry:
-                    raise ModelError("it is missing. Write 0 if there is none.")
-                found[name] = scope.read(entry[key])
-                _check_marks(found[name], name, infected)
-                _check_ages(found[name], section, key, list(densities))
-        return found
+    def read(section: str, name: str, key: str) -> Expr:
+        table = (densities if section == "densities" else scalars)[name]
+        keys = ["change"]
+        if section == "densities":
+            keys.insert(0, "entry" if name in second_age.names else "birth")
+        if not isinstance(table, Mapping):
+            raise ModelError(f"{section}.{name} must be a table with {' and '.join(keys)}.")
+        if "entry" in keys and "birth" in table:
+            raise ModelError(f"densities.{name}: a density with an `entry` cannot have a `birth` too.")
+        require_known(table, keys, f"{section}.{name}")
+        with naming(f"{section}.{name}.{key}"):
+            if key not in table:
+                raise ModelError("it is missing. Write 0 if there is none.")
+            formula = scope.read(table[key])
+            if name in second_age.names and key == "change":
+                formula = exit_rate_in(formula, name)
+                _check_ages(at_ages(formula, {"c": ZERO}), section, key, list(densities))
+            else:
+                _check_marks(formula, name, infected)
+                _check_ages(formula, section, key, list(densities))
+        return formula
 
-    changes, births = read("densities", densities, "change"), read("densities", densities, "birth")
-    rates = read("scalars", scalars, "change")
+    changes = {x: read("densities", x, "entry" if x in second_age.names else "change") for x in densities}
+    births = {x: ZERO if x in second_age.names else read("densities", x, "birth") for x in densities}
+    exits = {name: read("densities", name, "change") for name in second_age.names}
+    rates = {name: read("scalars", name, "change") for name in scalars}
 
     def read_jump(name: str, value: object) -> Expr:
         formula = scope.read(value)
@@ -78,6 +89,10 @@ def compile_equations(
 
     steps = read_jumps(jumps, list(densities), parameters.max_age, scope.read, read_jump)
     if steps and steps[0].age == 0:
+        for name in steps[0].after.keys() & set(second_age.names):
+            raise ModelError(
+                f"a jump at age 0 is a birth, and {name} cannot have one, since it has an `entry`."
+            )
         births = {name: at_ages(x, {"a": ZERO}) for name, x in followed_by(births, steps.pop(0)).items()}
     delays = [term.delay for term in scope.terms if term.delay]
     for name in integrals:
@@ -95,6 +110,7 @@ def compile_equations(
         are_fractions=weight is not None,
         jumps=tuple(steps),
     )
+    equations = second_age.completed(equations, exits)
     if not equations.routes:
         raise ModelError("no term is marked as new infections. Wrap it, as in new(force * S).")
     if not equations.fields:
@@ -106,10 +122,17 @@ class _Scope(Mapping[str, Expr]):
     """The unknowns by name. An integral is split when it is first used, so its terms come in order."""
 
     def __init__(
-        self, parameters: Parameters, densities: list[str], scalars: list[str], texts: Mapping[str, object]
+        self,
+        parameters: Parameters,
+        densities: list[str],
+        scalars: list[str],
+        texts: Mapping[str, object],
+        second_age: SecondAge,
     ) -> None:
         self._parameters, self._texts = parameters, texts
         self._states = {name: density(name) for name in densities} | {name: unknown(name) for name in scalars}
+        self._states |= {name: two_age_density(name) for name in second_age.names}
+        self._second_age = second_age
         self._open: list[str] = []
         self.integrals: dict[str, Expr] = {}
         self.terms: list[Term] = []
@@ -135,6 +158,7 @@ class _Scope(Mapping[str, Expr]):
                 integrand = self.read(self._texts[name])
                 if routes_in(integrand):
                     raise ModelError("new(...) belongs in the equation of an infected class.")
+                integrand = self._readings.rewritten(self._second_age.integrated(integrand))
                 self.integrals[name], terms = split_integral(
                     name, integrand, may_mix=self._parameters.has_groups
                 )
@@ -147,7 +171,7 @@ class _Scope(Mapping[str, Expr]):
             return number(float(numbers(value, "the value")))
         if not isinstance(value, str):
             raise ModelError("it must be a number or a formula in quotes. Name tables under [parameters].")
-        formula = self._readings.rewritten(self._parameters.formula(value, self))
+        formula = self._readings.rewritten(self._second_age.rewritten(self._parameters.formula(value, self)))
         if any(node.op in COMPARISONS and node.unknowns and node.ages for node in formula.walk()):
             raise ModelError(
                 "a comparison with an unknown makes a jump at an age that moves, which cannot be linearised. "
@@ -184,14 +208,18 @@ def _check_marks(formula: Expr, name: str, infected: Sequence[str]) -> None:
 
 def _check_ages(formula: Expr, section: str, key: str, densities: list[str]) -> None:
     for node in formula.walk():
+        if node.op == "unknown" and len(node.args) == 2:
+            raise ModelError(
+                f"{node.data} has two ages. Integrate over the second, as in over_c(rate * {node.data})."
+            )
         if node.op == "unknown" and node.args and node != density(node.data):
             name = node.data.partition("#")[0]
             raise ModelError(f"{name} stands at another age than a. Write {name}, {name}(10) or an integral.")
     if formula.ages - {"a"}:
         raise ModelError("it depends on b or c. Only an integral, under [integrals], can use another age.")
-    if key == "change" and section == "densities":
+    if key != "birth" and section == "densities":
         return
-    for name in formula.unknowns.intersection(densities):
+    for name in {x.partition("#weighted")[0] for x in formula.unknowns}.intersection(densities):
         raise ModelError(
             f'{name} has an age. Define an integral such as all_{name} = "{name}(b)", and use that.'
         )

@@ -18,12 +18,15 @@ SAME_EDGE = 1e-11  # relative: ages that are closer share an edge of the mesh
 
 
 @dataclass(frozen=True)
-class InfectionAge:
-    """A second age c.
+class Convolution:
+    """The integral over c of weight(a, c) X(a, c), for a `density` X in age and the time since entry.
 
-    Those who enter at age s leave at the rate `exit`(s + c), and weigh `weight`(s + c, c).
+    Those who enter X leave it at the rate exit(a, c). So with the share `survival` still there, it is
+
+        integral over c of weight(a, c) survival(a, c) entry(a - c, t - c).
     """
 
+    density: str
     weight: Expr
     exit: Expr
 
@@ -32,16 +35,14 @@ class InfectionAge:
 class Term:
     """z(a) = factor * integral of kernel(a, b) integrand(b) db, with the integrand written in a.
 
-    `factor` is one number for each group. With an `infection_age`, the integrand is the inflow of a density
-    in two ages, and the integral runs over both. With `at` there is no integral, and z is the integrand just
-    before that age. With a `delay`, z is the integrand, which has no age, that much earlier.
+    `factor` is one number for each group. With `at` there is no integral, and z is the integrand just before
+    that age. With a `delay`, z is the integrand, which has no age, that much earlier.
     """
 
     name: str
     integrand: Expr
     kernel: Expr = ONE
     factor: Expr = ONE
-    infection_age: InfectionAge | None = None
     at: float | None = None
     delay: float | None = None
 
@@ -59,6 +60,8 @@ class Equations:
     """`integrals` writes each of the user's integrals through its terms, and `mixed` names the terms that
     act between groups. `weight` turns a density into people: it is 1 unless the densities are fractions.
     With a `period`, formulas may hold the time t. Without densities, `max_age` is only a scale of time.
+    A density in `convolutions` has no transport of its own, and `changes` holds its entry. It is a class of
+    people only if it is the total of a density in two ages, whose name it then has.
     `helpers` maps each density that only carries a lag, and is no class of people, to the field that it
     delays. They come last. With `population_growth`, the densities are shares of a total that grows so.
     """
@@ -77,6 +80,7 @@ class Equations:
     jumps: tuple[Jump, ...] = ()
     helpers: dict[str, str] = field(default_factory=dict)
     moves: dict[str, Expr] = field(default_factory=dict)  # each class's factor on movement between groups
+    convolutions: dict[str, Convolution] = field(default_factory=dict)
     population_growth: Expr | None = None
     gentler: Equations | None = None  # with the same steady states, and easier to solve from afar
 
@@ -87,7 +91,11 @@ class Equations:
     @cached_property
     def classes(self) -> list[str]:
         """The densities that the user stated."""
-        return [name for name in self.changes if name not in self.helpers]
+        return [name for name in self.changes if name not in self.helpers and self.class_of(name) == name]
+
+    def class_of(self, name: str) -> str:
+        """The density in two ages that a convolution integrates. Any other density is its own."""
+        return self.convolutions[name].density if name in self.convolutions else name
 
     @cached_property
     def edges(self) -> list[float]:

@@ -35,8 +35,6 @@ def split_integral(name: str, integrand: Expr, *, may_mix: bool) -> tuple[Expr, 
                 f"{inner} stands at another age than b. Write {inner}(b), the value at the age that is "
                 "integrated over, or move it out of the integral."
             )
-    if "c" in integrand.free:
-        raise ModelError("c, the time since infection, belongs to the model sis-infection-age.")
     collected: dict[tuple[Expr, Expr, Expr], list[Expr]] = defaultdict(list)
     for factors in _summands(integrand):
         outer, kernel, factor, inner = separate(factors, may_mix=may_mix)
@@ -94,7 +92,7 @@ def _summands(tree: Expr) -> list[list[Expr]]:
     elif tree.op == "*":
         found = [[]]
         for arg in tree.args:
-            found = _limited([left + right for left, right in product(found, _summands(arg))])
+            found = limited([left + right for left, right in product(found, _summands(arg))])
     elif tree.op == "where" and not tree.args[0].unknowns:
         branches = zip(("!=", "=="), tree.args[1:], strict=True)
         tests = [multiply(apply(test, tree.args[0], ZERO), x) for test, x in branches if x != ZERO]
@@ -104,10 +102,10 @@ def _summands(tree: Expr) -> list[list[Expr]]:
             "the age a and the unknowns stand together inside a function or a divisor. "
             "Write the integrand as a sum of terms of the form kernel(a, b) * (anything at b)."
         )
-    return _limited(found)
+    return limited(found)
 
 
-def _limited(summands: list[list[Expr]]) -> list[list[Expr]]:
+def limited(summands: list[list[Expr]]) -> list[list[Expr]]:
     if len(summands) > MOST_TERMS:
         raise ModelError(f"multiplied out, the integrand has over {MOST_TERMS} terms.")
     return summands

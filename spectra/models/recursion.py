@@ -25,6 +25,7 @@ class Recursion:
     imports: np.ndarray
 
     densities: ClassVar[list[str]] = ["I"]
+    classes: ClassVar[list[str]] = densities
     scalars: ClassVar[list[str]] = []
     infected: ClassVar[frozenset[str]] = frozenset("I")
     routes: ClassVar[list[str]] = [DEFAULT_ROUTE]

@@ -69,6 +69,24 @@ MODELS = {
         contact_rate=1,
         infectivity="12 * c * exp(-c)",
     ),
+    "two ages, with groups and a flow back": lambda: spectra.System(
+        max_age=4,
+        infected=["I"],
+        groups=TOWNS,
+        integrals={"force": "contacts(a, b) * 4 * c * I(b, c)"},
+        densities=classes(S=(1, "0.5 * over_c(recovery * I) - (force + 0.2) * S"))
+        | {"I": {"entry": "new(force * S)", "change": "-(recovery + 0.2) * I"}},
+        contacts={"breaks": [0, 2], "values": [[1.5, 0.5], [0.7, 1.0]]},
+        pace={"by_group": [2, 3]},
+        recovery="pace * c * (1 + a / 8)",
+    ),
+    "proportions": lambda: spectra.System(
+        max_age=6,
+        infected=["I"],
+        proportions=True,
+        integrals={"N": "S(b) + I(b)", "force": "5 * I(b) / N"},
+        densities=classes(S=("0.6 * N", "-(force + 0.1) * S"), I=(0, "new(force * S) - 0.6 * I")),
+    ),
     "seasons": lambda: spectra.System(
         max_age=2.5,
         seasons={"period": 1},

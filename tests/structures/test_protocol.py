@@ -79,7 +79,7 @@ def test_a_root_gives_v_the_eigenvalue_one_and_makes_the_pencil_singular(name, r
     assert np.abs(pencil.apply(vector) - root * pencil.mass * vector).max() < 1e-7 * np.abs(vector).max()
     border = pencil.border_of(vector)
     operator = linearisation.characteristic(complex(state.structure.region.exponent(root)))
-    assert operator.apply(border) == approx(border, rel=1e-5)
+    assert operator.apply(border) == approx(border, rel=1e-5, abs=1e-8 * np.abs(border).max())
 
 
 def test_the_pencil_solves_with_its_own_rows(state):

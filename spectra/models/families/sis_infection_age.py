@@ -6,12 +6,13 @@ from functools import partial
 
 from spectra.errors import ModelError
 from spectra.formulas.coefficient import Coefficient
-from spectra.formulas.expression import ZERO, Expr, at_ages, unknown
+from spectra.formulas.expression import ZERO, at_ages
 from spectra.models.closed_forms import known, known_root
 from spectra.models.closed_forms.roots import CLEARLY_ABOVE_ONE
 from spectra.models.closed_forms.shapes import decay_rate
 from spectra.models.closed_forms.two_ages import TwoAges
-from spectra.models.equations import Equations, InfectionAge, Term, density
+from spectra.models.compiler import compile_equations
+from spectra.models.equations import Equations
 from spectra.models.families.stationary import STATIONARY_POPULATION
 from spectra.models.hypotheses.rates import has_positive_floor, is_bounded
 from spectra.models.model import Model
@@ -40,21 +41,13 @@ class SISInfectionAge(Model):
         return {"population": STATIONARY_POPULATION}
 
     def _state_equations(self) -> Equations:
-        def formula(text: str) -> Expr:
-            return self._parameters.formula(text, {"I": density("I"), "force": unknown("force")})
-
-        incidence = "new(contact_rate * (population - I) * force / total(contact_rate * population))"
-        since_infection = InfectionAge(
-            weight=formula("contact_rate * infectivity"), exit=formula("mortality + recovery")
-        )
-        return Equations(
-            self.max_age,
-            changes={"I": formula(f"{incidence} - (mortality + recovery) * I")},
-            births={"I": ZERO},
-            scalars={},
-            terms=(Term("force", formula(incidence), infection_age=since_infection),),
-            integrals={"force": unknown("force")},
-            infected=frozenset({"I"}),
+        incidence = "contact_rate * (population - over_c(I)) * force / total(contact_rate * population)"
+        return compile_equations(
+            self._parameters,
+            None,
+            infected=["I"],
+            integrals={"force": "contact_rate(b) * infectivity(b, c) * I(b, c)"},
+            densities={"I": {"entry": f"new({incidence})", "change": "-(mortality + recovery) * I"}},
         )
 
     def _check_keys(self) -> None:

@@ -32,6 +32,11 @@ _RETURN = 20.0
 
 
 def in_proportions(equations: Equations) -> Equations:
+    if equations.convolutions:
+        raise ModelError(
+            "a density whose time since entry matters cannot be used with proportions = true. "
+            "Write it as a chain of stages in age alone."
+        )
     if key := inhomogeneous_part(equations):
         raise ModelError(
             f"{key}: with proportions = true, twice the people must give twice the flow, but do not. "

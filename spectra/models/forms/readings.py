@@ -44,7 +44,7 @@ class Readings:
         return rebuild(tree, args)
 
     def _point(self, name: str, at: Expr, text: str) -> Expr:
-        if name not in self._densities:
+        if name.partition("#weighted")[0] not in self._densities:
             raise ModelError(
                 f"{name.partition('#')[0]} is an integral, and only a density can be read at a fixed age. "
                 "Define another integral, with that age in the place of a."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Self
 
 import numpy as np
@@ -29,7 +29,6 @@ class Grid:
 
     region: Region = HalfPlane()
     problem_type = Problem
-    steady_gains: np.ndarray | None = None  # see `Transfer.gains`
 
     def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self.problem, self.equations, self.coupling = problem, problem.equations, problem.coupling
@@ -104,6 +103,10 @@ class Grid:
     ) -> np.ndarray:
         """The steady solution of u' = rates u + source for these densities."""
         return march(self.mesh, rates, 0.0, source, births, jumps)
+
+    def local_rates(self, classes: Sequence[int], slopes: np.ndarray) -> np.ndarray:
+        """How these densities grow with age, from the slopes of their changes: (..., order, m, m)."""
+        return slopes
 
     def largest_marched_together(self, values: np.ndarray) -> np.ndarray:
         """The largest among the groups that one march couples. Here each group is on its own."""

@@ -45,7 +45,7 @@ def require_finite_infected(grid: Grid) -> None:
         stays = name not in net([equations.changes[name]]).unknowns and not any(
             name in x.after for x in grid.jumps
         )
-        if name in equations.infected and stays:
+        if name in equations.infected and stays and name not in equations.convolutions:
             raise ModelError(
                 f"densities.{name}.change: nobody leaves {name} and max_age is inf, so an endemic state "
                 "would hold infinitely many infected. Add recovery or mortality, or give a finite max_age. "
@@ -220,9 +220,8 @@ def _require_decay(state: AgeState) -> None:
     slopes = slopes_at(state, "infected", dict.fromkeys(equations.routes, 0.0))
     # The shares of a shrinking population grow with age, although its people do not.
     shrinking = max(-(state.structure.population_growth(state) or 0), 0)
-    grows = abscissa(slopes.rates) - shrinking > _ROUNDING * np.abs(slopes.rates).max(
-        axis=(-1, -2), initial=0
-    )
+    rates = state.grid.local_rates(slopes.densities, slopes.rates)
+    grows = abscissa(rates) - shrinking > _ROUNDING * np.abs(rates).max(axis=(-1, -2), initial=0)
     if grows.any():
         names = ", ".join(_name(state, i) for i in slopes.densities)
         raise GrowingTransitions.since(f"{names} grow{_at(state, grows)}")

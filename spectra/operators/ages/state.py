@@ -43,9 +43,8 @@ class AgeState(State):
     @cached_property
     def integrands(self) -> np.ndarray:
         """(groups, elements, order, fields), with zeros for the scalars."""
-        equations, gains = self.grid.equations, self.grid.steady_gains
-        values = self.grid.read_at_points(self.nodal(equations.at_each_age[len(equations.densities) :]))
-        return values if gains is None else values * gains[..., None]
+        equations = self.grid.equations
+        return self.grid.read_at_points(self.nodal(equations.at_each_age[len(equations.densities) :]))
 
     @cached_property
     def at_jumps(self) -> list[dict[str, np.ndarray]]:

@@ -89,7 +89,8 @@ class Ages(Grid):
             for f, mesh in enumerate(self.border.meshes)
             if mesh is self.mesh
         ]
-        rates = np.einsum("gekk->gek", state.rates(range(len(densities)))[:, :, 0])
+        every = range(len(densities))
+        rates = np.einsum("gekk->gek", self.local_rates(every, state.rates(every))[:, :, 0])
         return Shapes(
             [densities, integrands[~self.is_point], infected, *fields],
             [integrands, infected],
@@ -170,7 +171,7 @@ class Ages(Grid):
         return {name: state.at_birth[name] for name in self.equations.scalars}
 
     def incidence(self, state: AgeState) -> np.ndarray:
-        changes, routes = self.equations.changes.values(), self.equations.routes
+        changes, routes = [self.equations.changes[x] for x in self.equations.classes], self.equations.routes
         new = add(*(marked(change, route) for change in changes for route in routes))
         return self.at_nodes(new, state.at_nodes) * self.weight
 

@@ -1,1 +1,1 @@
-"""Densities in age and in the time since infection."""
+"""Densities in age and in the time since entry."""

@@ -1,56 +1,107 @@
-"""The breaks and edges that a second age adds."""
+"""The breaks and meshes that a second age adds."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from discretization.mesh import Mesh
-from spectra.formulas.breaks import (
-    breaks_in,
-    curves_in,
-    distinct,
-    is_stepwise,
-    sample_ages,
-    where_curves_meet,
-)
-from spectra.formulas.evaluation import EVERY_GROUP
-from spectra.formulas.expression import Expr, add, age, at_ages, number
-from spectra.models.equations import Equations
+from spectra.formulas.breaks import breaks_in, curves_in, distinct, where_curves_meet
+from spectra.formulas.expression import age, at_ages, multiply, subtract
+from spectra.models.equations import Convolution, Equations, density
 from spectra.operators.ages.meshing.first_mesh import ORDER, seeing
 from spectra.operators.ages.meshing.problem import Problem
 from spectra.operators.coupling import Coupling
+from spectra.operators.two_ages.survival import Kernel, mesh_for_exit, mesh_in_age, terms_in
+
+# A kink returns a fixed stay later, each time smoother. Refinement finds those that are not foreseen.
+_ECHOES, _MOST_BREAKS = 4, 48
+# The first node is at a fiftieth of an element. With ends in these ratios it lies well inside any layer.
+_RATIO, _MOST_RATIO = 5.0, 12.0
+_FIRST_FIT = 1e-3  # as for any other coefficient
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The first three are those of a `Kernel`. The others follow the exit rate's terms in both ages."""
+
+    since: Mesh
+    thinnest: float
+    reach: float
+    exit_since: Mesh
+    exit_ages: np.ndarray
 
 
 class TwoAgeProblem(Problem):
     def __init__(self, equations: Equations, coupling: Coupling, like: Problem | None = None) -> None:
         super().__init__(equations, coupling, like)
-        (term,) = equations.terms
-        assert term.infection_age is not None
-        self.infection_age = term.infection_age
-        self.breaks = distinct(np.r_[self.breaks, self._breaks_of_cohorts()], equations.max_age)
-        self._since: dict[float, np.ndarray] = {}
+        self.breaks = self._with_echoes(self.breaks)
+        self._rules: dict[tuple[Convolution, float], Rules] = {}
+
+    @cached_property
+    def memoryless(self) -> Equations:
+        """With the weights and exit rates of those who have stayed longest."""
+        changes = dict(self.equations.changes)
+        for name, x in self.equations.convolutions.items():
+            change = subtract(multiply(x.weight, changes[name]), multiply(x.exit, density(name)))
+            changes[name] = at_ages(change, {"c": age("a")})
+        return replace(self.equations, changes=changes, convolutions={})
 
     def unknowns_on(self, mesh: Mesh) -> int:
-        return super().unknowns_on(mesh) + mesh.size**2
+        return super().unknowns_on(mesh) + len(self.equations.convolutions) * mesh.size**2 // 2
 
-    def edges_since_infection(self, end: float) -> np.ndarray:
-        if end not in self._since:
-            weight = self.infection_age.weight
-            mesh = Mesh(np.array([0.0, end]), ORDER).with_edges(breaks_in(weight, "c", end))
-            factors = weight.args if weight.op == "*" else (weight,)
-            varying = [x for x in factors if "c" in x.free and not is_stepwise(x) and not curves_in(x)]
-            slices = {_from_age(x, s, end): None for x in varying for s in sample_ages(end, 5)[1:-1]}
-            self._since[end] = (seeing(list(slices), "c", mesh, EVERY_GROUP, 1e-4) if slices else mesh).edges
-        return self._since[end]
+    def first_mesh(self) -> Mesh:
+        mesh = super().first_mesh()
+        with self.coupling.ranks.together():
+            for x in self.equations.convolutions.values():
+                rules = self.rules(x, mesh.end)
+                mesh = mesh_in_age(x.weight, mesh, rules.since, self._sample).with_edges(rules.exit_ages)
+                if (in_age := terms_in(x.exit, "a")).ages:
+                    mesh = seeing([in_age], "a", mesh, self._sample, _FIRST_FIT)
+        return mesh
 
-    def _breaks_of_cohorts(self) -> np.ndarray:
-        """The ages at infection from which a cohort meets a break in c just at one in a."""
-        weight, end = self.infection_age.weight, self.equations.max_age
-        since = np.r_[0, breaks_in(weight, "c", end)]
-        ages = [np.array([0.0] if np.isinf(end) else [0.0, end])]
-        ages += [breaks_in(x, "a", end) for x in (weight, self.infection_age.exit)]
-        ages.append(where_curves_meet(curves_in(weight), "a", since, end))
-        return np.subtract.outer(np.concatenate(ages), since).ravel()
+    def with_own_edges(self, mesh: Mesh) -> Mesh:
+        """After birth and each break, a convolution has a layer with the shape of its kernel.
 
+        It is only computed at the nodes, so no refinement would find a layer that ends before the first one.
+        """
+        mesh = super().with_own_edges(mesh)
+        breaks = np.r_[0, self.breaks]
+        for rules in (self.rules(x, mesh.end) for x in self.equations.convolutions.values()):
+            while True:
+                origins = breaks[np.searchsorted(breaks, mesh.nodes[:, 0]) - 1]
+                starts, ends = mesh.edges[:-1] - origins, mesh.edges[1:] - origins
+                is_blind = (starts < rules.reach) & (
+                    ends > _MOST_RATIO * np.maximum(starts, rules.thinnest / 2)
+                )
+                graded = mesh.with_edges((origins + np.maximum(_RATIO * starts, rules.thinnest))[is_blind])
+                if graded is mesh:
+                    break
+                mesh = graded
+        return mesh
 
-def _from_age(tree: Expr, start: float, end: float) -> Expr:
-    """A slice in c that stays inside c <= a <= end."""
-    return at_ages(tree, {"a": add(number(start), Expr("*", (number(1 - start / end), age("c"))))})
+    def rules(self, convolution: Convolution, end: float) -> Rules:
+        if (convolution, end) not in self._rules:
+            groups, in_both = self._sample, terms_in(convolution.exit, "ac")
+            kernel = Kernel(convolution, end, groups)
+            exit_since = mesh_for_exit(in_both, end, groups)
+            ages = mesh_in_age(in_both, Mesh(np.array([0.0, end]), ORDER), exit_since, groups)
+            self._rules[convolution, end] = Rules(
+                kernel.mesh, kernel.thinnest, kernel.reach, exit_since, ages.edges
+            )
+        return self._rules[convolution, end]
+
+    def _with_echoes(self, breaks: np.ndarray) -> np.ndarray:
+        """A break in age meets each break in c that much later, and in the adjoint that much earlier."""
+        end, convolutions = self.equations.max_age, self.equations.convolutions.values()
+        trees = [tree for x in convolutions for tree in (x.weight, x.exit)]
+        stays = distinct(np.concatenate([breaks_in(x, "c", end) for x in trees]), end)
+        found = [breaks, *(breaks_in(x, "a", end) for x in trees)]
+        found += [where_curves_meet(curves_in(x), "a", np.r_[0, stays], end) for x in trees]
+        first = np.r_[0, distinct(np.concatenate(found), end)]
+        later = np.add.outer(first, np.r_[0, stays]).ravel()
+        earlier = np.subtract.outer(np.r_[first, end], stays).ravel()
+        for _ in range(_ECHOES - 1):
+            more = distinct(np.add.outer(np.r_[0, later], np.r_[0, stays]).ravel(), end)
+            later = more if len(more) <= _MOST_BREAKS else later
+        return distinct(np.r_[later, earlier], end)

@@ -31,7 +31,7 @@ def cell_elasticities(
 ) -> dict[str, CellElasticities]:
     grid, border = transfer.grid, transfer.border
     force = grid.coupling.mix(right, grid.mixed)
-    integrands = transfer.integrands(transfer.response(force, 0.0), force, 0.0)
+    integrands = transfer.integrands(transfer.response(force, 0.0), force)
     moments, left = border.moments(integrands * grid.mesh.weights[..., None]), left * grid.scale
     uses = [
         KernelUse(term.kernel, mesh, left[:, part, None] * moments[:, None, part])

@@ -27,7 +27,7 @@ from discretization.majorant import Majorant
 from discretization.rates import eigenvalues
 from spectra.operators.ages.linear.transfer import Transfer
 
-_BETWEEN_NODES = 1.25  # variations are taken at the nodes, which miss a peak by less than this
+BETWEEN_NODES = 1.25  # variations are taken at the nodes, which miss a peak by less than this
 _SINGULAR = 1.2  # an outlet that falls by this factor over a tiny first element is infinite at birth
 _WORTH_MERGING = 20_000  # nodes times unknowns of the border, in all groups
 
@@ -76,21 +76,27 @@ class AgeEnvelope:
     def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._parts(heights, with_rest=True)
 
-    def gains(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """A smooth stand-in for `Transfer.gains`, (heights, n), and a bound on what it leaves out."""
-        return np.ones((len(heights), len(self._widths))), None
-
     def _parts(self, heights: np.ndarray, *, with_rest: bool) -> tuple[np.ndarray, np.ndarray]:
+        adjoint = quotient(self._outlet, (self.line + 1j * heights)[:, None] + self._damping, self._rates)
+        return self._by_parts(heights, adjoint, adjoint, self._majorant(heights) if with_rest else None)
+
+    def _by_parts(
+        self,
+        heights: np.ndarray,
+        adjoint: np.ndarray,
+        varying: np.ndarray,
+        bound: np.ndarray | None,
+        at_points: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The smooth part of this w, (heights, g, n, fields, m), and the integral of |d varying| bound.
+
+        `at_points` bounds the densities that are read at a fixed age, if `bound` does not.
+        """
         transfer, shifts = self.transfer, self.line + 1j * heights
-        gains, slack = self.gains(heights)
-        adjoint = (
-            _quotient(self._outlet, shifts[:, None] + self._damping, self._rates)
-            * gains[:, None, :, None, None]
-        )
         groups = max(map(len, (adjoint[0], self._kernel, self._sources, transfer.slopes.direct)))
         groups = max(groups, self._jumps.groups if self._jumps else 1)
         smooth = np.zeros((len(heights), groups, *(transfer.border.size,) * 2), complex)
-        rest, bound = np.zeros(smooth.shape), self._majorant(heights) if with_rest else np.empty(0)
+        rest = np.zeros(smooth.shape)
         for field, part in enumerate(transfer.border.parts):
             kernel, own = self._kernel[:, part], adjoint[:, :, :, field]
             if own.any():
@@ -98,16 +104,15 @@ class AgeEnvelope:
                     np.einsum("hgnm,gnmk->hgnk", x, self._sources) for x in (own.real, own.imag)
                 )
                 smooth[:, :, part] = kernel @ real + 1j * (kernel @ imaginary)
-                for k in range(own.shape[-1] if with_rest else 0):
-                    rest[:, :, part] += self._variation(kernel, own, k) @ bound[..., k, :]
-            if with_rest and transfer.grid.is_point[field]:
-                rest[:, :, part] += self._at_point(field, bound)
+            if bound is not None and varying[:, :, :, field].any():
+                for k in range(own.shape[-1]):
+                    rest[:, :, part] += self._variation(kernel, varying[:, :, :, field], k) @ bound[..., k, :]
+            if bound is not None and transfer.grid.is_point[field]:
+                rest[:, :, part] += self._at_point(field, bound if at_points is None else at_points)
             if self._direct is not None:
-                smooth[:, :, part] += kernel * gains[:, None, None] @ self._direct[:, :, field]
-            if slack is not None and with_rest:
-                rest[:, :, part] += np.abs(kernel) * slack[:, None, None] @ self._sizes(field, bound)
+                smooth[:, :, part] += kernel @ self._direct[:, :, field]
         smooth = transfer.scaled(transfer.with_scalars(smooth, self.line), shifts)
-        return smooth, _BETWEEN_NODES * np.abs(transfer.grid.scale)[..., None] * rest
+        return smooth, BETWEEN_NODES * np.abs(transfer.grid.scale)[..., None] * rest
 
     @cached_property
     def _majorant(self) -> Majorant:
@@ -153,14 +158,6 @@ class AgeEnvelope:
     def _last_cell(self, elements: np.ndarray) -> np.ndarray:
         return (elements + 1) * (self._shape[0] // len(self.transfer.mesh)) - 1
 
-    def _sizes(self, field: int, bound: np.ndarray) -> np.ndarray:
-        """A bound on the integral of a field's integrand over each cell: (heights, groups, n, k)."""
-        within = np.maximum(bound, np.concatenate([bound[:, :, :1], bound[:, :, :-1]], axis=2))
-        sizes = np.einsum(
-            "gnm,hgnmk->hgnk", np.abs(self._outlet[:, :, field]) * self._widths[:, None], within
-        )
-        return sizes if self._direct is None else sizes + np.abs(self._direct[:, :, field])
-
     def _damping_at_birth(self) -> np.ndarray:
         """An outlet that is infinite at birth has no bounded variation.
 
@@ -181,13 +178,14 @@ class AgeEnvelope:
         return values.reshape(len(values), *self._shape, *values.shape[3:])
 
 
-def _quotient(rows: np.ndarray, shifts: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """rows (shift - rates)^-1: (g, n, f, m) with (heights, n) and (g, n, m, m), to (heights, g, n, f, m)."""
+def quotient(rows: np.ndarray, shifts: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """rows (shift - rates)^-1: ([heights,] g, n, f, m) with (heights, n) and (g, n, m, m)."""
+    rows = rows if rows.ndim == 5 else rows[None]
     m, shifts = rates.shape[-1], shifts[:, None, :, None]
     if np.triu(rates, 1).any():
         matrices = shifts[..., None] * np.eye(m) - rates.swapaxes(-1, -2)
-        return np.linalg.solve(matrices, rows.swapaxes(-1, -2)[None]).swapaxes(-1, -2)
-    found = np.zeros((len(shifts), max(len(rows), len(rates)), *rows.shape[1:]), complex)
+        return np.linalg.solve(matrices, rows.swapaxes(-1, -2)).swapaxes(-1, -2)
+    found = np.zeros((len(shifts), max(rows.shape[1], len(rates)), *rows.shape[2:]), complex)
     for k in reversed(range(m)):  # classes that flow one way need no factorisation
         later = sum(found[..., j] * rates[..., j, k, None] for j in range(k + 1, m))
         found[..., k] = (rows[..., k] + later) / (shifts - rates[..., k, k, None])

@@ -58,6 +58,7 @@ def infections_end(whole: Transfer) -> bool:
         slopes.rates[..., stated].any(),
         (slopes.jump[..., stated].sum(axis=-2) < 1).any(),
         slopes.losses[:, slopes.fields].any(),
+        bool(infected & equations.convolutions.keys()),  # at a rate that varies with the time since entry
         equations.are_fractions,  # they die with the population
         any(term.at and term.integrand.unknowns & infected for term in equations.terms),  # at a fixed age
     ]

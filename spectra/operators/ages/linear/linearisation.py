@@ -44,14 +44,14 @@ class AgeLinearisation(Transfer):
     def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
         force = self._force(border)
         densities = self.response(force, shift)
-        integrands = np.moveaxis(self.integrands(densities, force, shift), -1, 0)[self.slopes.is_read]
+        integrands = np.moveaxis(self.integrands(densities, force), -1, 0)[self.slopes.is_read]
         fields = self.border.fields(force)
         nodal = [fields[..., f] for f, mesh in enumerate(self.border.meshes) if mesh is self.mesh]
         integrated = integrands[~self.grid.is_point[self.slopes.is_read]]
         profiles = [np.moveaxis(densities, -1, 0), integrated, *nodal]
         if shift.imag and self.aged_elements < len(self.mesh):
             profiles = [x * (np.arange(len(self.mesh)) < self.aged_elements)[:, None] for x in profiles]
-        rates = np.abs(np.einsum("gekk->gek", self.slopes.rates[:, :, 0]) - shift.real).max(axis=0)
+        rates = np.abs(np.einsum("gekk->gek", self.local_rates[:, :, 0]) - shift.real).max(axis=0)
         return Shapes(profiles, [integrands], rates)
 
     def adjoint_shapes(self, left: np.ndarray) -> Shapes:
@@ -109,11 +109,7 @@ class AgeLinearisation(Transfer):
 
     def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
         marked = Transfer.at(self.grid, self.state, "infected", new)
-        return generation(self, marked, right, left, self.value_of_new(left))
-
-    def value_of_new(self, left: np.ndarray) -> np.ndarray:
-        """What one newly infected in each class adds to left . V z."""
-        return self.adjoint(left, 0.0)[0]
+        return generation(self, marked, right, left, self.adjoint(left, 0.0)[0])
 
     def cell_elasticities(
         self, statement: Statement, right: np.ndarray, left: np.ndarray

@@ -50,7 +50,7 @@ class Transfer:
     mesh: Mesh
     border: Border
     slopes: Slopes
-    delays_integrands = False  # whether there are `gains`
+    delays_integrands = False  # whether they have a memory of earlier ages, which carries waves everywhere
 
     @classmethod
     def at(cls, grid: Grid, state: AgeState, block: Block, weights: Weights | None = None) -> Self:
@@ -72,15 +72,22 @@ class Transfer:
     def reduced(self) -> Self:
         slopes, ranks = self.slopes, self.grid.coupling.ranks
         while True:
-            classes, *others = ranks.gather(conserved_classes(slopes))
+            classes, *others = ranks.gather(self.conserved(slopes))
             if not classes or any(other != classes for other in others):
                 return self if slopes is self.slopes else replace(self, slopes=slopes)
             slopes = without_total(slopes, classes)
 
+    def conserved(self, slopes: Slopes) -> list[int]:
+        return conserved_classes(slopes)
+
     # V.
 
+    def blocks(self, shift: complex) -> np.ndarray:
+        """Those of V before the scale: (groups, unknowns, unknowns)."""
+        return self._blocks(self.maps(shift)[None], shift.real)[0]
+
     def characteristic(self, shift: complex) -> Characteristic:
-        grid, blocks = self.grid, self._blocks(self.maps(shift)[None], shift.real)[0]
+        grid, blocks = self.grid, self.blocks(shift)
         divisor = self._divisor(np.array([shift]))[0]
         is_product = grid.problem.groups_are_alike and self.slopes.block == "infected"
         return Characteristic(blocks, grid.scale / divisor, divisor, grid.coupling, grid.mixed, is_product)
@@ -93,10 +100,6 @@ class Transfer:
     def scaled(self, blocks: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         scale = self.grid.scale / self._divisor(shifts)
         return blocks if (scale == 1).all() else scale[..., None] * blocks
-
-    def gains(self, shift: complex) -> np.ndarray | None:
-        """A factor on the integrands at each node, for a structure in which they arrive with a delay."""
-        return None
 
     def maps(self, shift: complex) -> np.ndarray:
         """From each element's inflow and force to its outflow and moments: (m + q, m + q, elements, g)."""
@@ -203,11 +206,11 @@ class Transfer:
     def march_back(self, shift: complex, source: np.ndarray) -> np.ndarray:
         return march_back(self.mesh, self.slopes.rates, shift, source, self.jumps)
 
-    def integrands(self, densities: np.ndarray, force: np.ndarray, shift: complex) -> np.ndarray:
+    def integrands(self, densities: np.ndarray, force: np.ndarray) -> np.ndarray:
         """outlet u + direct z: (groups, elements, order, fields)."""
-        slopes, gains = self.slopes, self.gains(shift)
+        slopes = self.slopes
         values = slopes.outlet @ densities[..., None] + slopes.direct @ self.border.fields(force)[..., None]
-        return values[..., 0] if gains is None else values[..., 0] * gains[..., None]
+        return values[..., 0]
 
     def adjoint(self, left: np.ndarray, shift: complex) -> tuple[np.ndarray, np.ndarray]:
         """What a unit of each density, and of each integrand, adds to left . V z.
@@ -215,8 +218,7 @@ class Transfer:
         The first is w, with  -w' = w (rates - lambda) + (the second) outlet,  and w = 0 at the oldest age.
         """
         moments = self.border.through_cores((left * self.grid.scale * ~self.is_scalar)[..., None], True)
-        integrands, gains = self.border.fields(self.pooled(moments[..., 0])), self.gains(shift)
-        integrands = integrands if gains is None else integrands * gains[..., None]
+        integrands = self.border.fields(self.pooled(moments[..., 0]))
         source = (integrands[..., None, :] @ self.slopes.outlet)[..., 0, :]
         return self.march_back(shift, source), integrands
 
@@ -228,9 +230,13 @@ class Transfer:
     # How modes grow and swing with age.
 
     @cached_property
+    def local_rates(self) -> np.ndarray:
+        return self.grid.local_rates(self.slopes.densities, self.slopes.rates)
+
+    @cached_property
     def growth(self) -> np.ndarray:
         """The fastest local rate of growth in each element, in any group. It is usually negative."""
-        rates = np.einsum("gepkl,p->gekl", self.slopes.rates, self.mesh.element.weights)
+        rates = np.einsum("gepkl,p->gekl", self.local_rates, self.mesh.element.weights)
         return self.grid.coupling.ranks.max(abscissa(rates).max(axis=0))
 
     @property

@@ -100,7 +100,7 @@ def _reach(transfer: Transfer, line: float) -> int | None:
     if not grid.problem.unbounded:
         return len(mesh)
     uneven = transfer.pooled(grid.coupling.spread(1.5 + np.cos(np.arange(transfer.border.size))[None]))
-    integrands = transfer.integrands(transfer.response(uneven, line), uneven, line)
+    integrands = transfer.integrands(transfer.response(uneven, line), uneven)
     read = np.moveaxis(integrands, -1, 0)[transfer.slopes.is_read]
     masses = (np.abs(read) * mesh.weights).sum(axis=-1).reshape(-1, len(mesh))
     later = np.cumsum(masses[:, ::-1], axis=1)[:, ::-1]

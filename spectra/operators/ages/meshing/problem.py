@@ -38,9 +38,14 @@ class Problem:
         self._plans: dict[float, list[KernelPlan]] = {}
         self._cores: dict[tuple[int, float], np.ndarray] = {}
 
+    @property
+    def memoryless(self) -> Equations:
+        """Equations in age alone, whose densities die out with age as these do."""
+        return self.equations
+
     @cached_property
     def first_end(self) -> float:
-        return first_end(self.equations, self._sample) if self.unbounded else self.equations.max_age
+        return first_end(self.memoryless, self._sample) if self.unbounded else self.equations.max_age
 
     @cached_property
     def landscape(self) -> AgeLandscape:

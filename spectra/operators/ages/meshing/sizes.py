@@ -8,7 +8,7 @@ import numpy as np
 
 from spectra.formulas.breaks import sample_ages
 from spectra.formulas.evaluation import Evaluator
-from spectra.formulas.expression import COMPARISONS, Expr
+from spectra.formulas.expression import COMPARISONS, Expr, age, at_ages
 from spectra.models.equations import Equations
 
 _ANCHOR = 0.05  # the weight that holds the time scale near the range of ages, where nothing else does
@@ -22,7 +22,10 @@ def natural_sizes(equations: Equations, end: float, groups: np.ndarray) -> np.nd
     )
     own, time = dict(zip(names, book.basis, strict=False)), book.basis[-2]
     for name in equations.densities:
-        if name not in equations.helpers:
+        if name in equations.convolutions:
+            weight = at_ages(equations.convolutions[name].weight, {"c": age("b")})
+            book.alike([book.product([book.of(weight), book.of(equations.changes[name])]), own[name] - time])
+        elif name not in equations.helpers:
             book.alike([book.of(equations.changes[name]), own[name] - time])
         book.alike([book.of(equations.births[name]), own[name]])
     for term in equations.terms:
