@@ -27,6 +27,7 @@ _NAMES = (
     "delayed-immunity",
     "generation-interval",
     "growing",
+    "waning",
     "seasonal-vector",
     "biennial",
     "school-terms",

@@ -228,7 +228,7 @@ def take_period(keywords: dict[str, object]) -> object:
 
 def _with_period(equations: Equations, period: float) -> Equations:
     forms = {
-        "a density in two ages": any(term.infection_age for term in equations.terms),
+        "a density in two ages": bool(equations.convolutions),
         "proportions = true": equations.population_growth is not None,
         "groups.movement": bool(equations.moves),
         "lag()": any(term.delay for term in equations.terms),

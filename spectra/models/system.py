@@ -114,5 +114,6 @@ class System(Model):
             if self._parameters.holds_unknowns(name):
                 names += sorted(plain_factors_in(str(self._parameters.definitions[name])) - set(names))
             elif name in self._parameters:
-                rate = Coefficient(self._parameters[name], "ab", self.max_age, self._parameters.period)
+                ages = "ac" if "c" in self._parameters[name].ages else "ab"
+                rate = Coefficient(self._parameters[name], ages, self.max_age, self._parameters.period)
                 self._require_rate(name, rate)

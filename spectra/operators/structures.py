@@ -31,8 +31,7 @@ def first_structure(statement: Statement, coupling: Coupling) -> Structure:
         return MovingAges.first(equations, coupling)
     if equations.period is not None:
         return Seasons.first(equations, coupling)
-    has_two_ages = any(term.infection_age for term in equations.terms)
-    return (TwoAges if has_two_ages else Ages).first(equations, coupling)
+    return (TwoAges if equations.convolutions else Ages).first(equations, coupling)
 
 
 def can_stack(single: Structure) -> bool:

@@ -14,7 +14,7 @@ from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.state import AgeState
 from spectra.operators.ages.structure import Ages
 from spectra.operators.ages.time.dynamics import Dynamics
-from spectra.operators.ages.time.simulation import disturbed, integrands_of, recorded, until_runs_agree
+from spectra.operators.ages.time.simulation import disturbed, entries_of, recorded, until_runs_agree
 from spectra.operators.ages.time.stepping import march_in_time
 from spectra.operators.records import Run, Start
 from spectra.operators.seasons.border import cores_at
@@ -116,14 +116,14 @@ def _in_pieces(
     tolerance: float,
 ) -> Iterator[np.ndarray]:
     """Blocks of (unknowns, some of the times). The steps start afresh wherever a rate may jump."""
-    reference, done = dynamics.vector(steady, integrands_of(steady)), 0
+    reference, done = dynamics.vector(steady, entries_of(steady)), 0
     for year in count():
         for low, high in pairwise(edges.tolist()):
             dynamics.piece, since = (low, high), times[done:] - (year * edges[-1] + low)
             is_last = since[-1] <= (high - low) + _INSIDE * edges[-1]
             due = (since if is_last else since[since < high - low]).clip(0)
             vector, stops = (
-                dynamics.vector(state, integrands_of(state)),
+                dynamics.vector(state, entries_of(state)),
                 np.r_[0, due, [high - low] * (not is_last)],
             )
             found = np.hstack(list(march_in_time(dynamics, vector, reference, stops, tolerance)))

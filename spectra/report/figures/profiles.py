@@ -24,7 +24,7 @@ def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     equations = statement_of(model).equations
     if not equations.densities:
         return explained(ax, "This model has no age.")
-    infected, classes = equations.infected, equations.densities
+    infected, classes = equations.infected, equations.classes
     end = ages.visible_end([state.profiles[name] for state, *_ in states for name in classes], model.max_age)
     keys: list[Line2D] = []
     for name in sorted(classes, key=lambda name: name not in infected):

@@ -25,7 +25,7 @@ _SLOPES = ("rates", "inlet", "outlet", "direct", "birth", "lumped", "jump", "kic
 
 
 class Dynamics:
-    """A vector holds the densities, those on their way to an integral, the moments and the border."""
+    """A vector holds the densities with any second age, the moments and the border."""
 
     linearisation_type = AgeLinearisation
 
@@ -36,6 +36,8 @@ class Dynamics:
         self._shape = (self.grid.coupling.count, *like.densities.shape[1:])
         border, local = len(self.mass) - self.pencil.local_size, self.pencil.local_size
         self._ends = [int(np.prod(self._shape)), local - border, local]
+        every = sparse.identity(len(self.mass), format="csr")
+        self._densities, self._border = self.pick_densities() @ every[: local - border], every[local:]
         self._constant, self._places = self.pencil.rows(), list(self._all_places())
         self._assembly = Assembly(self._constant, self._places)
         self._evaluators: dict[int, list[Evaluator]] = {}
@@ -49,8 +51,10 @@ class Dynamics:
     def kinds(self) -> np.ndarray:
         """A number for each unknown, the same for those that share a unit."""
         m, fields = self._shape[-1], np.tile(self.grid.border.field_of_unknown, self._shape[0])
-        passing = np.full(self._ends[1] - self._ends[0], m)
-        return np.r_[np.arange(self._ends[0]) % m, passing, m + 1 + 2 * fields, m + 2 + 2 * fields]
+        return np.r_[self.local_kinds(), m + 2 * fields, m + 1 + 2 * fields]
+
+    def local_kinds(self) -> np.ndarray:
+        return np.arange(self._ends[0]) % self._shape[-1]
 
     @property
     def vanishing(self) -> np.ndarray:
@@ -59,35 +63,39 @@ class Dynamics:
         densities, fields = (
             [x in equations.vanishing for x in k] for k in (equations.densities, equations.fields)
         )
-        return np.array([*densities, True, *np.repeat(fields, 2)])[self.kinds]
+        return np.array([*densities, *np.repeat(fields, 2)])[self.kinds]
 
     def people(self, name: str) -> sparse.csr_matrix:
         """From a vector to the total of a class or a scalar in each group."""
         grid, groups = self.grid, self._shape[0]
         chosen = np.array([x == name for x in grid.equations.densities], bool)
         weights = grid.coupling.spread((grid.weight * grid.mesh.weights)[..., None] * chosen)
-        aged = block_diagonal(weights.reshape(groups, 1, -1)) @ self._part(0)
-        return aged + self._in_each_group(grid.unknowns_of([name])[None] * 1.0) @ self._part(3)
+        aged = block_diagonal(weights.reshape(groups, 1, -1)) @ self._densities
+        return aged + self._in_each_group(grid.unknowns_of([name])[None] * 1.0) @ self._border
 
     def state(self, vector: np.ndarray) -> AgeState:
-        densities = vector[: self._ends[0]].reshape(self._shape)
+        densities = (self._densities @ vector).reshape(self._shape)
         return AgeState.of(self.grid, self.pencil.border_of(vector), densities)
 
-    def vector(self, state: AgeState, integrands: np.ndarray) -> np.ndarray:
-        """With the integrals worked out from the densities. The `integrands` are those of the past."""
+    def vector(self, state: AgeState, past: np.ndarray) -> np.ndarray:
+        """With the integrals worked out from the densities. `past` has their steady entries until now."""
         spread = self.grid.coupling.spread
         moments = np.zeros(self._ends[2] - self._ends[1])
         vector = np.r_[
-            spread(state.densities).ravel(), self.filled(integrands), moments, spread(state.border).ravel()
+            self.local_vector(spread(state.densities).ravel(), past), moments, spread(state.border).ravel()
         ]
         integrals, imbalance = np.flatnonzero(self.mass == 0), self.imbalance_at(np.zeros(1))
         for _ in range(2 * len(self.grid.equations.terms)):  # an integral may use those before it
             vector[integrals] += np.nan_to_num(imbalance(vector[:, None])[integrals, 0])
         return vector
 
-    def filled(self, integrands: np.ndarray) -> np.ndarray:
-        """What steady integrands leave on its way to the integrals: here, nothing."""
-        return np.empty(0)
+    def local_vector(self, densities: np.ndarray, past: np.ndarray) -> np.ndarray:
+        """The unknowns before the moments. In one age the past leaves nothing but the densities."""
+        return densities
+
+    def pick_densities(self) -> sparse.csr_matrix:
+        """Out of the unknowns before the moments."""
+        return sparse.identity(self._ends[0], format="csr")
 
     def imbalance_at(self, times: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """From (unknowns, times) to the same."""
@@ -117,17 +125,19 @@ class Dynamics:
         grid, equations, (_, elements, order, m) = self.grid, self.grid.equations, self._shape
         names, each = equations.densities + equations.fields, self._in_each_group
         density, field = np.split(np.eye(len(names)), [m])
-        force = grid.coupling.matrix(grid.mixed) @ self._part(3)
+        force = grid.coupling.matrix(grid.mixed) @ self._border
 
         def at_nodes(block: np.ndarray) -> sparse.csr_matrix:
             return each(sparse.kron(sparse.identity(elements * order), sparse.csr_matrix(block)))
 
-        values = at_nodes(density.T) @ self._part(0) + at_nodes(field.T) @ each(grid.border.to_nodes) @ force
+        values = (
+            at_nodes(density.T) @ self._densities + at_nodes(field.T) @ each(grid.border.to_nodes) @ force
+        )
         weak = self._from_nodes(at_nodes(density), at_nodes(field))
         yield Place(grid.mesh.nodes.ravel(), names, equations.at_each_age, values, weak)
 
         scalars = field[grid.border.field_of_unknown] * grid.is_scalar[:, None]
-        weak = self._part(0).T @ self.pencil.inflow @ each(density) + self._part(3).T @ each(scalars)
+        weak = self._densities.T @ self.pencil.inflow @ each(density) + self._border.T @ each(scalars)
         at_birth = each(grid.border.at_birth) @ force
         yield Place(np.zeros(1), equations.fields, equations.without_age, at_birth, weak.tocsr())
 
@@ -135,13 +145,15 @@ class Dynamics:
             end = np.kron(np.eye(1, elements, element), grid.mesh.element.right)
             start = np.kron(np.eye(1, elements, element + 1), grid.mesh.element.left)
             before = each(np.kron(end, np.eye(len(names)))) @ values
-            weak = (each(np.kron(start, np.eye(m))) @ self._part(0)).T.tocsr()
+            transported = self._densities @ sparse.diags(1.0 * (self.mass > 0))
+            weak = (each(np.kron(start, np.eye(m))) @ transported).T.tocsr()
             yield Place(np.array([np.nextafter(jump.age, 0)]), names, equations.after(jump), before, weak)
 
     def _from_nodes(self, changes: sparse.csr_matrix, integrands: sparse.csr_matrix) -> sparse.csr_matrix:
         """Values at the nodes enter the equations where the pencil takes in their slopes by the force."""
         grid, (groups, *nodes, _) = self.grid, self._shape
-        weights = sparse.diags(self.mass[: self._ends[0]])
+        mass = np.tile(np.repeat(grid.mesh.weights, self._shape[-1]), groups)
+        weights = sparse.diags(mass)
         read = grid.read_at_points(np.ones((*nodes, len(grid.equations.fields))))
         collect = grid.border.to_nodes.T @ sparse.diags(np.repeat(grid.mesh.weights, read.shape[-1]))
         rows = LocalRows(
@@ -151,15 +163,10 @@ class Dynamics:
             direct=sparse.diags(np.tile(read.ravel(), groups)) @ integrands,
             collect=self._in_each_group(collect),
             moments=sparse.csr_matrix((self._ends[2] - self._ends[1], changes.shape[1])),
-            mass=self.mass[: self._ends[0]],
+            mass=mass,
         )
         border = sparse.csr_matrix((len(self.mass) - self._ends[2], changes.shape[1]))
         return sparse.vstack([*self.pencil.local_rows(rows)[1], border], "csr")
-
-    def _part(self, index: int) -> sparse.csr_matrix:
-        """Picks one of the four parts out of a vector."""
-        start, stop = [0, *self._ends, len(self.mass)][index : index + 2]
-        return sparse.identity(len(self.mass), format="csr")[start:stop]
 
     def _in_each_group(self, block: np.ndarray | sparse.spmatrix) -> sparse.csr_matrix:
         return sparse.kron(sparse.identity(self._shape[0]), sparse.csr_matrix(block), "csr")

@@ -24,9 +24,9 @@ _LONGER = 1.5  # from run to run, where there is no oldest age, so that the erro
 def simulate(grid: Grid, kind: type[Dynamics], start: Start, times: np.ndarray, tolerance: float) -> Run:
     def run(finer: Grid, step_tolerance: float) -> Run:
         steady = start.steady(finer)
-        state, integrands = disturbed(steady, start)
+        state, past = disturbed(steady, start)
         dynamics = kind(state)
-        vectors = (dynamics.vector(state, integrands), dynamics.vector(steady, integrands_of(steady)))
+        vectors = (dynamics.vector(state, past), dynamics.vector(steady, entries_of(steady)))
         return recorded(dynamics, march_in_time(dynamics, *vectors, times, step_tolerance), times)
 
     return until_runs_agree(run, grid, kind, start, tolerance)
@@ -66,7 +66,7 @@ def recorded(dynamics: Dynamics, blocks: Iterable[np.ndarray], times: np.ndarray
 
 
 def disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
-    """The state at time 0, and the steady integrands that its infected came from."""
+    """The state at time 0, and the steady entries that its densities in two ages came from."""
     grid, equations, spread = steady.grid, steady.grid.equations, steady.grid.coupling.spread
     source, share = steady, start.seed
     if start.faint is not None:
@@ -74,7 +74,8 @@ def disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
         share *= steady.structure.size_of_population(steady) / source.people(equations.infected).sum()
     added = share * source.densities * grid.is_infected
     is_class = np.arange(len(equations.densities)) < len(equations.classes)
-    healthy = np.maximum(steady.densities, 0) * (is_class & ~grid.is_infected)
+    has_past = np.isin(equations.densities, [x.density for x in equations.convolutions.values()])
+    healthy = np.maximum(steady.densities, 0) * (is_class & ~grid.is_infected & ~has_past)
     # The newly infected are taken from the other classes, so that nobody is created.
     everyone = healthy.sum(axis=-1, keepdims=True)
     taken = healthy * np.minimum(
@@ -91,9 +92,11 @@ def disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
                     densities[..., equations.densities.index(helper)] = past
         else:
             densities[..., equations.densities.index(name)] = grid.at_nodes(formula)
-    return AgeState.of(grid, border, densities), integrands_of(steady) + share * integrands_of(source)
+    past = entries_of(steady) + share * entries_of(source) * grid.is_infected
+    return AgeState.of(grid, border, densities), past
 
 
-def integrands_of(state: AgeState) -> np.ndarray:
+def entries_of(state: AgeState) -> np.ndarray:
+    """Only those of convolutions mean anything: (groups, elements, order, densities)."""
     equations = state.grid.equations
-    return state.nodal(equations.at_each_age[len(equations.densities) :])
+    return state.nodal(equations.at_each_age)[..., : len(equations.densities)]
