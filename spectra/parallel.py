@@ -32,6 +32,17 @@ class Communicator:
     def share_of(self, count: int) -> slice:
         return slice(count * self.rank // self.size, count * (self.rank + 1) // self.size)
 
+    def starts(self, count: int) -> np.ndarray:
+        """Where each rank's items begin among all, followed by their total. This rank has `count`."""
+        return np.cumsum([0, *self.gather(count)])
+
+    def diagonal(self, entries: np.ndarray) -> sparse.csr_matrix:
+        """This rank's rows of a diagonal matrix."""
+        from scipy import sparse
+
+        starts = self.starts(len(entries))
+        return (sparse.diags(entries) @ sparse.eye(len(entries), starts[-1], starts[self.rank])).tocsr()
+
     def gather(self, value: T) -> list[T]:
         return [value] if self.size == 1 else self.comm.allgather(value)
 

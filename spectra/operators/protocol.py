@@ -27,6 +27,8 @@ from spectra.operators.backend import LinearMap
 from spectra.operators.border import Layout
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
+from spectra.operators.labels import Labels
+from spectra.operators.loop import Loop
 from spectra.operators.records import (
     Balance,
     CellElasticities,
@@ -166,6 +168,9 @@ class Structure(Protocol[Own]):
 
     # What users are shown.
 
+    @property
+    def border_labels(self) -> Labels: ...
+
     def infected_by_group(self, state: Own) -> np.ndarray: ...
 
     def size_of_population(self, free: Own) -> float:
@@ -257,12 +262,24 @@ class Linearisation(Protocol):
     ) -> dict[str, CellElasticities]:
         """left . dV_0 right, by the logarithm of each cell of each matrix of age bands."""
 
+    # T and V on ages, for users' own scripts.
+
+    def infection_loop(self, routes: Collection[str]) -> Loop:
+        """T, on the new infections by these routes. They have the weight 0 in this linearisation."""
+
+    def force_loop(self, shift: complex) -> Loop:
+        """V, on the forces as functions of age."""
+
 
 class Pencil(Protocol):
     """A + C. The roots are the finite eigenvalues of matrix x = root mass x, with a diagonal mass."""
 
     coupling: Coupling
     mass: np.ndarray
+
+    @property
+    def labels(self) -> list[Labels]:
+        """Those of this rank's unknowns."""
 
     def rows(self) -> sparse.csr_matrix:
         """This rank's rows of the matrix."""

@@ -34,8 +34,8 @@ def real_form(rows: sparse.csr_matrix) -> sparse.csr_matrix:
     ).tocsr()
 
 
-def matrix_from_rows(rows: sparse.csr_matrix, comm: Any) -> Any:
-    """A square distributed matrix, of which these are this rank's rows."""
+def matrix_from_rows(rows: sparse.csr_matrix, comm: Any, own_columns: int | None = None) -> Any:
+    """A distributed matrix, of which these are this rank's rows. By default it owns as many columns."""
     if np.iscomplexobj(rows.data) and not COMPLEX_BUILD:
         raise TypeError("a complex matrix needs its real form on a real build of PETSc")
     rows = rows.tocsr(copy=True)
@@ -45,4 +45,5 @@ def matrix_from_rows(rows: sparse.csr_matrix, comm: Any) -> Any:
         rows.indices.astype(PETSc.IntType),
         rows.data.astype(PETSc.ScalarType),
     )
-    return PETSc.Mat().createAIJ((rows.shape, rows.shape), csr=arrays, comm=comm)
+    columns = rows.shape[0] if own_columns is None else own_columns, rows.shape[1]
+    return PETSc.Mat().createAIJ(((rows.shape[0], None), columns), csr=arrays, comm=comm)

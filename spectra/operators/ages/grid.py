@@ -17,7 +17,9 @@ from spectra.models.statement import Statement
 from spectra.operators.ages.limits import require_room
 from spectra.operators.ages.meshing.kernels import SMOOTH_ERROR
 from spectra.operators.ages.meshing.problem import Problem
+from spectra.operators.border import Border
 from spectra.operators.coupling import Coupling
+from spectra.operators.labels import Labels, joined
 from spectra.operators.protocol import ROUNDING
 from spectra.operators.records import Shapes
 
@@ -76,6 +78,10 @@ class Grid:
     def weight(self) -> np.ndarray:
         """What turns a density into people."""
         return self.at_nodes(self.equations.weight)
+
+    @property
+    def border_labels(self) -> Labels:
+        return border_labels(self.equations, self.border, self.coupling.owned)
 
     def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
         return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
@@ -137,6 +143,16 @@ class Grid:
         if problem.unbounded and self.problem.unbounded:
             problem.first_end = self.problem.first_end
         return type(self)(problem, problem.moved_mesh(self.mesh, self.problem))
+
+
+def border_labels(equations: Equations, border: Border, groups: slice) -> Labels:
+    """A field with one unknown has no age. An integral with several terms numbers them."""
+    names = [name.partition("#")[0] for name in equations.fields]
+    is_plain = [names.count(x) == 1 and x not in equations.densities for x in names]
+    fields = zip(np.where(is_plain, names, equations.fields).tolist(), border.meshes, strict=True)
+    return joined(
+        [Labels.at_nodes(groups, x, [k]) if x.size > 1 else Labels.of(groups, k) for k, x in fields]
+    )
 
 
 def stacked(values: list[np.ndarray]) -> np.ndarray:

@@ -17,9 +17,10 @@ from spectra.formulas.evaluation import Evaluator
 from spectra.models.conventions import Floquet, Region
 from spectra.models.equations import Equations
 from spectra.models.statement import Statement
-from spectra.operators.ages.grid import stacked
+from spectra.operators.ages.grid import border_labels, stacked
 from spectra.operators.ages.meshing.first_mesh import ORDER
 from spectra.operators.coupling import Coupling
+from spectra.operators.labels import Labels
 from spectra.operators.records import Shapes
 from spectra.operators.seasons.border import SeasonBorder
 from spectra.operators.seasons.meshing.births import birth_mesh, share_of_cohorts
@@ -72,6 +73,14 @@ class SeasonGrid:
     def first(cls, equations: Equations, coupling: Coupling) -> Self:
         calendar = Calendar(equations, coupling)
         return cls(calendar, calendar.first_times(), calendar.mean.mesh)
+
+    @property
+    def border_labels(self) -> Labels:
+        in_age = border_labels(self.equations, self.border.ages, self.coupling.owned).table
+        name, age, weight = (in_age[key][:, None] for key in ("name", "age", "weight"))
+        return Labels.of(
+            self.coupling.owned, name, age, weight * self.times.weights.ravel(), time=self.times.nodes.ravel()
+        )
 
     def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
         return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]

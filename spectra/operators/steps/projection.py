@@ -5,7 +5,7 @@ With the multiplier exp(lambda),  V_lambda = infectivity . (exp(lambda) - carrie
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +18,8 @@ from discretization.transport import sweep
 from spectra.models.statement import Statement
 from spectra.operators.backend import LinearMap
 from spectra.operators.characteristic import Characteristic
+from spectra.operators.labels import Labels
+from spectra.operators.loop import Loop
 from spectra.operators.protocol import State, Structure, Weights
 from spectra.operators.records import CellElasticities, Forcing, Generation, Shapes, Strip
 
@@ -103,6 +105,30 @@ class Projection:
     ) -> dict[str, CellElasticities]:
         return {}
 
+    def infection_loop(self, routes: Collection[str]) -> Loop:
+        """T = caught infectivity^T (1 - carried)^-1."""
+        whole = self.state.structure.linearise(self.state, "infected")
+        assert isinstance(whole, Projection)
+        return self._loop(1.0, np.ones(len(self.caught)), whole.caught, "I")
+
+    def force_loop(self, shift: complex) -> Loop:
+        """Every class feels the same force."""
+        return self._loop(np.exp(shift), self.caught, np.ones(len(self.caught)), "force")
+
+    def _loop(self, multiplier: complex, entering: np.ndarray, leaving: np.ndarray, name: str) -> Loop:
+        """The last unknown is the force, so that nothing is dense."""
+        classes, owned = len(self.carried), self.state.structure.coupling.owned
+        staying = multiplier * sparse.identity(classes) - sparse.diags(self.carried[:-1], -1, (classes,) * 2)
+        return Loop(
+            sparse.bmat([[staying, None], [sparse.csr_matrix(-self.infectivity), sparse.identity(1)]], "csr"),
+            sparse.diags(entering, 0, (classes + 1, classes), "csr"),
+            sparse.hstack(
+                [sparse.csr_matrix((classes, classes)), sparse.csr_matrix(leaving[:, None])], "csr"
+            ),
+            [Labels.of(owned, name, np.arange(classes, dtype=float), 1.0)],
+            [*self.pencil.labels, self.state.structure.border_labels],
+        )
+
 
 class SumOfModuli:
     """V is a polynomial in exp(-lambda), so it is all waves, and they never fade."""
@@ -126,6 +152,7 @@ class ProjectionMatrix:
         self._matrix, self._infectivity = matrix, infectivity
         self.coupling = structure.coupling
         self.mass = np.ones(len(infectivity))
+        self.labels = [Labels.of(self.coupling.owned, "I", structure.mesh.edges[:-1], 1.0)]
 
     def rows(self) -> sparse.csr_matrix:
         return self._matrix

@@ -21,6 +21,7 @@ from spectra.models.recursion import Recursion
 from spectra.models.statement import Statement
 from spectra.operators.border import Border
 from spectra.operators.coupling import Coupling
+from spectra.operators.labels import Labels
 from spectra.operators.protocol import ROUNDING, Block, State, Weights
 from spectra.operators.records import Balance, Run, Shapes, Start
 from spectra.operators.steps.projection import NOTHING_TO_RESOLVE, Projection, through_classes
@@ -145,6 +146,10 @@ class Steps:
         return self.state(
             np.array([[brentq(excess, *forces[above - 1 : above + 1]) if above else forces[0]]])
         )
+
+    @property
+    def border_labels(self) -> Labels:
+        return Labels.of(self.coupling.owned, "force")
 
     def infected_by_group(self, state: State) -> np.ndarray:
         return state.densities.sum(axis=(1, 2, 3))

@@ -166,12 +166,17 @@ class TwoAgeLinearisation(AgeLinearisation):
 
     # Modes, as users are shown them.
 
+    @property
+    def entered(self) -> np.ndarray:
+        """One who enters a density in two ages adds to all its convolutions."""
+        equations = self.grid.equations
+        names = [equations.densities[i] for i in self.slopes.densities]
+        totals = [equations.convolutions[x].density if x in equations.convolutions else x for x in names]
+        return np.equal.outer(np.array(totals, object), np.array(names, object)) * 1.0
+
     def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
         """One who enters a density in two ages is counted once, and is worth what all its integrals gain."""
-        equations, marked = self.grid.equations, Transfer.at(self.grid, self.state, "infected", new)
-        names = [equations.densities[i] for i in self.slopes.densities]
-        totals = list(map(equations.class_of, names))
-        folding = np.equal.outer(np.array(totals, object), np.array(names, object)) * 1.0
+        marked, folding = Transfer.at(self.grid, self.state, "infected", new), self.entered
         counted, slopes = np.diag(folding)[:, None], marked.slopes
         marked = replace(
             marked, slopes=replace(slopes, rates=slopes.rates * counted, inlet=slopes.inlet * counted)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from spectra.operators.ages.linear.pencil import AgePencil, LocalRows
+from spectra.operators.labels import Labels, joined
 from spectra.operators.two_ages.grid import TwoAgeGrid
 
 
@@ -41,7 +42,7 @@ class TwoAgePencil(AgePencil):
         kept, entering = sparse.diags(1.0 * is_transported), self.entering @ self.convolved
         both = sparse.bmat(
             [
-                [self.along, entering @ self._blocks(slopes.rates)],
+                [self.along, entering @ self.blocks(slopes.rates)],
                 [self.convolved.T @ self.leaving, kept @ rows.own - self.convolved.T @ self.convolved],
             ],
             "csr",
@@ -53,3 +54,19 @@ class TwoAgePencil(AgePencil):
             [rows.collect @ rows.outlet @ self.densities, -rows.moments],
         ]
         return within, [fed[ordering], rows.collect @ rows.direct], [np.concatenate(masses)[ordering]]
+
+    @property
+    def to_densities(self) -> sparse.csr_matrix:
+        return self.densities @ sparse.eye(self.densities.shape[1], self.local_size, format="csr")
+
+    def local_labels(self) -> list[Labels]:
+        """An unknown of a path has the age of the node that the path leads to."""
+        grid, parts = cast(TwoAgeGrid, self.transfer.grid), []
+        for name in grid.convolved(self.transfer.slopes.densities).values():
+            path = grid.paths(name)
+            ages = grid.mesh.nodes.reshape(-1, 1)[path.owner]
+            parts.append(
+                Labels.of(self.coupling.owned, f"{name}#path", ages, path.mass, since_entry=path.since)
+            )
+        whole = joined([*parts, *super().local_labels()])
+        return [whole[np.argsort(grid.mesh.edges.searchsorted(whole.table["age"]), kind="stable")]]

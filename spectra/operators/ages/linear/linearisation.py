@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import Self, cast
 
@@ -10,7 +11,7 @@ import numpy as np
 from discretization.mesh import Mesh
 from spectra.errors import ModelError
 from spectra.models.statement import Statement
-from spectra.operators.ages.linear import contact_cells, waves
+from spectra.operators.ages.linear import contact_cells, loops, waves
 from spectra.operators.ages.linear.envelope import AgeEnvelope
 from spectra.operators.ages.linear.essential import essential_bound
 from spectra.operators.ages.linear.forcing import forcing
@@ -19,6 +20,7 @@ from spectra.operators.ages.linear.pencil import AgePencil
 from spectra.operators.ages.linear.slopes import has_neutral_loop
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.ages.steady import adopted
+from spectra.operators.loop import Loop
 from spectra.operators.protocol import Structure, Weights
 from spectra.operators.records import CellElasticities, Envelope, Forcing, Generation, Shapes, Strip
 
@@ -115,6 +117,20 @@ class AgeLinearisation(Transfer):
         self, statement: Statement, right: np.ndarray, left: np.ndarray
     ) -> dict[str, CellElasticities]:
         return contact_cells.cell_elasticities(self, statement.parameters, right, left)
+
+    def infection_loop(self, routes: Collection[str]) -> Loop:
+        new = {route: float(route in routes) for route in (None, *self.grid.equations.routes)}
+        return loops.infection_loop(
+            self.pencil, Transfer.at(self.grid, self.state, "infected", new), routes, self.entered
+        )
+
+    @property
+    def entered(self) -> np.ndarray:
+        """Column k has the densities that one who enters density k adds to."""
+        return np.eye(len(self.slopes.densities))
+
+    def force_loop(self, shift: complex) -> Loop:
+        return loops.force_loop(self, self.pencil_type, shift)
 
     def _force(self, border: np.ndarray) -> np.ndarray:
         return self.pooled(self.grid.coupling.mix(border, self.grid.mixed))

@@ -17,6 +17,7 @@ from discretization.transport import sparse_edges, sparse_transport
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.backend import LinearMap
 from spectra.operators.coupling import block_diagonal
+from spectra.operators.labels import Labels
 
 
 @dataclass(frozen=True)
@@ -68,44 +69,84 @@ class AgePencil:
             self.transfer.mesh, slopes.jump_elements, self.coupling.count, len(slopes.densities)
         )
 
+    @property
+    def labels(self) -> list[Labels]:
+        border = self.transfer.grid.border_labels
+        return [*self.local_labels(), border.as_moments(), border]
+
+    def local_labels(self) -> list[Labels]:
+        """Those of all but the moments."""
+        names = [self.transfer.grid.equations.densities[i] for i in self.transfer.slopes.densities]
+        return [Labels.at_nodes(self.coupling.owned, self.transfer.mesh, names)]
+
+    @property
+    def to_densities(self) -> sparse.csr_matrix:
+        """Picks them out of the local unknowns."""
+        return sparse.eye(self.transport.shape[0], self.local_size, format="csr")
+
+    @cached_property
+    def to_nodes(self) -> sparse.csr_matrix:
+        """From the force to each field at each node of each group."""
+        one, groups = self.transfer.border.to_nodes, self.coupling.count
+        return one if groups == 1 else sparse.kron(sparse.identity(groups), one, "csr")
+
+    def from_nodes(
+        self, changes: sparse.csr_matrix, integrands: sparse.csr_matrix | None = None
+    ) -> sparse.csr_matrix:
+        """The local rows that changes and integrands at the nodes add to. They enter just as a force does."""
+        collect, weights = self._collect(), self._weights(len(self.transfer.slopes.densities))
+        rows = LocalRows(
+            own=self.transport,
+            inlet=sparse.diags(weights) @ changes,
+            outlet=sparse.csr_matrix((collect.shape[1], len(weights))),
+            direct=sparse.csr_matrix((collect.shape[1], changes.shape[1]))
+            if integrands is None
+            else integrands,
+            collect=collect,
+            moments=sparse.identity(collect.shape[0], format="csr"),
+            mass=weights,
+        )
+        return sparse.vstack(self.local_rows(rows)[1], "csr")
+
+    def _weights(self, components: int) -> np.ndarray:
+        return np.tile(np.repeat(self.transfer.mesh.weights, components), self.coupling.count)
+
+    def _collect(self) -> sparse.csr_matrix:
+        collect = self.to_nodes.T.tocsr()
+        collect.data = collect.data * self._weights(len(self.transfer.border.meshes))[collect.indices]
+        return collect
+
     def _slopes(self) -> LocalRows:
         mesh, border, slopes = self.transfer.mesh, self.transfer.border, self.transfer.slopes
-        groups, weights = self.coupling.count, mesh.weights[..., None, None]
-        to_nodes = (
-            border.to_nodes if groups == 1 else sparse.kron(sparse.identity(groups), border.to_nodes, "csr")
-        )
-        collect = to_nodes.T.tocsr()
-        collect.data = (
-            collect.data * np.tile(np.repeat(mesh.weights, len(border.meshes)), groups)[collect.indices]
-        )
-        births = self.inflow @ self._blocks(self.transfer.inflow)
-        own = self.transport + self._blocks(slopes.rates * weights)
-        inlet = self._blocks(slopes.inlet * weights) @ to_nodes + births
+        weights, to_nodes, collect = mesh.weights[..., None, None], self.to_nodes, self._collect()
+        births = self.inflow @ self.blocks(self.transfer.inflow)
+        own = self.transport + self.blocks(slopes.rates * weights)
+        inlet = self.blocks(slopes.inlet * weights) @ to_nodes + births
         if jumps := self.transfer.jumps:  # the transport passes on what leaves an element as it is
             leaving, entering = self.edges
-            own += entering @ self._blocks(jumps.matrices - np.eye(len(slopes.densities))) @ leaving
-            inlet += entering @ self._blocks(jumps.sources.reshape(len(jumps.sources), -1, border.size))
+            own += entering @ self.blocks(jumps.matrices - np.eye(len(slopes.densities))) @ leaving
+            inlet += entering @ self.blocks(jumps.sources.reshape(len(jumps.sources), -1, border.size))
         return LocalRows(
             own=own,
             inlet=inlet,
-            outlet=self._blocks(slopes.outlet),
-            direct=self._blocks(slopes.direct) @ to_nodes,
+            outlet=self.blocks(slopes.outlet),
+            direct=self.blocks(slopes.direct) @ to_nodes,
             collect=collect,
             moments=sparse.identity(collect.shape[0], format="csr"),
-            mass=np.tile(np.repeat(mesh.weights, len(slopes.densities)), groups),
+            mass=self._weights(len(slopes.densities)),
         )
 
     def _border_rows(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
         transfer, grid, size = self.transfer, self.transfer.grid, self.transfer.border.size
         kernels = transfer.border.through_cores(np.eye(size)[None])
-        cores = self._blocks((grid.scale * ~grid.is_scalar)[..., None] * kernels)
+        cores = self.blocks((grid.scale * ~grid.is_scalar)[..., None] * kernels)
         columns = cores.indices + (self.local_size - cores.shape[1])
         read = sparse.csr_matrix((cores.data, columns, cores.indptr), (cores.shape[0], self.local_size))
         lumped = np.zeros((len(transfer.lumped), size, size))
         lumped[:, transfer.is_scalar] = transfer.lumped
-        return read, self._blocks(lumped)
+        return read, self.blocks(lumped)
 
-    def _blocks(self, blocks: np.ndarray) -> sparse.csr_matrix:
+    def blocks(self, blocks: np.ndarray) -> sparse.csr_matrix:
         """A block for each group, or for each node of each group."""
         blocks = self.coupling.spread(blocks)
         return block_diagonal(blocks.reshape(int(np.prod(blocks.shape[:-2])), *blocks.shape[-2:]))
@@ -131,7 +172,12 @@ class AgePencil:
         ]
 
     def rows(self) -> sparse.csr_matrix:
-        """Ranks follow one another, each with its local part first."""
+        integrals = np.r_[np.zeros(self.local_size), 1 - self.split(self.mass)[1]]
+        by_local, by_force = sparse.vstack([self.within, self.read]), sparse.vstack([self.fed, self.lumped])
+        return self.in_all_columns(by_local, by_force) - self.coupling.ranks.diagonal(integrals)
+
+    def in_all_columns(self, by_local: sparse.spmatrix, by_force: sparse.spmatrix) -> sparse.csr_matrix:
+        """by_local local + by_force force. Ranks follow one another, each with its local part first."""
         ranks = self.coupling.ranks
         counts = np.array(ranks.gather((self.local_size, len(self.mass) - self.local_size)))
         starts, total = np.r_[0, np.cumsum(counts.sum(axis=1))], int(counts.sum())
@@ -141,12 +187,8 @@ class AgePencil:
         to_border = sparse.csr_matrix(
             (np.ones(len(places)), places, np.arange(len(places) + 1)), (len(places), total)
         )
-        own = sparse.eye(len(self.mass), total, starts[ranks.rank], format="csr")
-        integrals = sparse.diags(np.r_[np.zeros(self.local_size), 1 - self.split(self.mass)[1]])
-        by_force = sparse.vstack([self.fed, self.lumped]) @ self.coupling.matrix(self._mixed) @ to_border
-        return (
-            sparse.vstack([self.within, self.read]) @ own[: self.local_size] + by_force - integrals @ own
-        ).tocsr()
+        own = sparse.eye(self.local_size, total, starts[ranks.rank], format="csr")
+        return (by_local @ own + by_force @ self.coupling.matrix(self._mixed) @ to_border).tocsr()
 
     @contextmanager
     def inverse(self, root: complex) -> Iterator[LinearMap]:

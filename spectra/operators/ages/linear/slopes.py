@@ -56,6 +56,9 @@ class Slopes:
         readers = (self.inlet, self.direct, self.birth, self.lumped, self.kick)
         return np.any([x.any(axis=tuple(range(x.ndim - 1))) for x in readers], axis=0)
 
+    def without(self, *names: str) -> Slopes:
+        return replace(self, **{name: np.zeros_like(getattr(self, name)) for name in names})  # type: ignore[arg-type]
+
     def truncated(self, elements: int) -> Slopes:
         nodal = {name: getattr(self, name)[:, :elements] for name in ("rates", "inlet", "outlet", "direct")}
         inside = self.jump_elements < elements - 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from functools import cached_property
 from typing import Self, cast
 
@@ -13,10 +14,11 @@ from spectra.errors import ModelError, TooLarge
 from spectra.models.statement import Statement
 from spectra.operators.coupling import Coupling
 from spectra.operators.determinant import Determinant
+from spectra.operators.loop import Loop
 from spectra.operators.protocol import Structure, Weights
 from spectra.operators.records import CellElasticities, Forcing, Generation
 from spectra.operators.seasons.frozen import mean_state
-from spectra.operators.seasons.linear import modes
+from spectra.operators.seasons.linear import loops, modes
 from spectra.operators.seasons.linear.pencil import SeasonPencil
 from spectra.operators.seasons.linear.transfer import Transfer
 from spectra.operators.seasons.linear.unresolved import unresolved_gain
@@ -154,3 +156,10 @@ class SeasonLinearisation(Transfer):
         self, statement: Statement, right: np.ndarray, left: np.ndarray
     ) -> dict[str, CellElasticities]:
         return modes.cell_elasticities(self, statement.parameters, right, left)
+
+    def infection_loop(self, routes: Collection[str]) -> Loop:
+        new = {route: float(route in routes) for route in (None, *self.grid.equations.routes)}
+        return loops.infection_loop(self, Transfer.at(self.grid, self.state, "infected", new), routes)
+
+    def force_loop(self, shift: complex) -> Loop:
+        return loops.force_loop(self, shift)

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 
 from spectra.operators.backend import LinearMap
 from spectra.operators.characteristic import Characteristic
+from spectra.operators.labels import Labels, joined
 from spectra.operators.seasons.linear.transfer import Transfer
 
 Matrices = tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix, np.ndarray]
@@ -34,6 +35,25 @@ class SeasonPencil:
         self._within = Characteristic(np.stack(within), one, one, self.coupling, grid.mixed)
         self.states: int = self._carried.shape[0]
         self.mass = np.r_[np.ones(self.states), np.zeros(self._read.shape[0])]
+
+    @property
+    def labels(self) -> list[Labels]:
+        """At New Year. A cohort that is not born yet, or has passed the oldest age, has no age."""
+        grid, transfer, owned = self._grid, self._transfer, self.coupling.owned
+        parts = [
+            Labels.of(owned, np.array(list(grid.equations.scalars), object)[transfer.own_scalars], time=0.0)
+        ]
+        if transfer.year:
+            lexis, names = grid.lexis, [grid.equations.densities[i] for i in transfer.slopes.densities]
+            ages = grid.times.end * np.arange(lexis.years)[:, None] - lexis.born
+            alive = np.where((ages > 0) & (ages < grid.equations.max_age), 1, np.nan)
+            parts.insert(
+                0,
+                Labels.of(
+                    owned, names, (alive * ages)[..., None], (alive * lexis.shares)[..., None], time=0.0
+                ),
+            )
+        return [joined(parts), grid.border_labels]
 
     def _of_group(self, group: int) -> Matrices:
         """`read` and `within` give the border itself, not its moments."""
