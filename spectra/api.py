@@ -16,7 +16,7 @@ from spectra.models.stated.values import is_number
 from spectra.report.export import FORMATS, write_matrices
 from spectra.report.result import Result
 from spectra.report.study_results import SensitivityResult, SimulationResult, SweepResult, ThresholdResult
-from spectra.studies.matrices import Operators
+from spectra.studies.matrices import BASES, Operators
 from spectra.studies.sensitivity import find_sensitivities
 from spectra.studies.simulation import Trajectory, run_simulation
 from spectra.studies.starts import is_disease_free, read_initial
@@ -172,6 +172,7 @@ def export(
     state: str | Equilibrium | None = None,
     at: complex | None = None,
     format: str = "mtx",
+    basis: str = "border",
     tol: float = 1e-8,
     solver: str = "auto",
     comm: Any = None,
@@ -179,18 +180,20 @@ def export(
     """Write T, V at lambda = `at`, and the generator with its mass matrix into the folder `out`.
 
     `state` is by default the steady state with the most infected. `format` is "mtx" or "petsc".
+    `basis` is that of T and V, "border" or "ages". Beside each matrix NAME, NAME-rows.csv labels its rows.
     """
     require_known([format], list(FORMATS), "format")
+    require_known([basis], BASES, "basis")
     require_known(operators, ["T", "V", "generator"], "operators")
     session = Session.start(tol, solver, comm)
     found, matrices = Operators(model, session), {}
     if "T" in operators:
-        matrices["T"] = found.next_generation()
+        matrices["T"] = found.next_generation(basis)
     if set(operators) != {"T"}:
         state = state or ["endemic", *found.states()][-1]
     if "V" in operators and state:
         matrices["V"] = found.characteristic(
-            statement_of(model).conventions.region.edge if at is None else at, state
+            statement_of(model).conventions.region.edge if at is None else at, state, basis
         )
     if "generator" in operators and state:
         matrices["generator"], matrices["mass"] = found.generator(state)

@@ -35,7 +35,7 @@ def on_two_ranks(*arguments, **variables):
 
 
 def eigenvalue(printed):
-    (found,) = re.findall(r"^SLEPc: +(\S+)$", printed, re.MULTILINE)  # one line, not one for each rank
+    _, found = re.findall(r"^SLEPc: +(\S+)$", printed, re.MULTILINE)  # of T and A + C, and from one rank
     assert "on 2 rank(s)" in printed
     return complex(found)
 
@@ -49,8 +49,11 @@ def saved(tmp_path):
     return save
 
 
-def test_it_finds_the_unstable_pair():
-    assert eigenvalue(on_two_ranks(SCRIPT)) == pytest.approx(UNSTABLE_ROOT, abs=1e-8)
+def test_it_finds_r0_and_the_unstable_pair_and_draws_them(tmp_path):
+    printed = on_two_ranks(SCRIPT, "--plot", tmp_path / "modes.png")
+    assert complex(re.findall(r"SLEPc: +(\S+)", printed)[0]) == pytest.approx(4.999275, abs=1e-6)
+    assert eigenvalue(printed) == pytest.approx(UNSTABLE_ROOT, abs=1e-8)
+    assert (tmp_path / "modes.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_without_a_parallel_factorisation():

@@ -120,6 +120,9 @@ def parser() -> argparse.ArgumentParser:
         "--at", type=_complex, metavar="LAMBDA", help="where to take V, as in --at=-0.1+2j (default 0)"
     )
     export.add_argument(
+        "--basis", choices=["border", "ages"], default="border", help="of T and V: small, or on the age nodes"
+    )
+    export.add_argument(
         "--format", choices=["mtx", "petsc"], default="mtx", help="Matrix Market or PETSc binary"
     )
 

@@ -48,17 +48,18 @@ def run(arguments: Namespace, world: Communicator) -> tuple[str, bool]:
                 model, arguments.until, initial=_once(arguments.initial, "--initial"), **options
             )
         case _:
-            options |= {name: getattr(arguments, name) for name in ("state", "at", "format")}
+            options |= {name: getattr(arguments, name) for name in ("state", "at", "format", "basis")}
             folder = arguments.out or f"{Path(arguments.model).stem}-operators"
             paths = api.export(
                 model, folder, operators=arguments.operator or ("T", "V", "generator"), **options
             )
             from spectra.report.documents import document
+            from spectra.report.export import rows_beside
 
             files = {name: str(path) for name, path in paths.items()}
-            return _as_json(document(model.kind, files=files)) if arguments.json else "\n".join(
-                files.values()
-            ), True
+            rows = {name: str(rows_beside(path)) for name, path in paths.items()}
+            written = document(model.kind, files=files, rows=rows)
+            return _as_json(written) if arguments.json else "\n".join([*files.values(), *rows.values()]), True
     with world.together():
         if world.rank == 0:
             _save(result, arguments)

@@ -3,51 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from contextlib import closing
+from dataclasses import replace
 from functools import cached_property
 from numbers import Complex
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from spectra.analysis import Endemics, Outbreak, Session, Study, find_endemics
 from spectra.errors import ModelError
 from spectra.models.model import Model, statement_of
+from spectra.operators.labels import Labels, subset
+from spectra.operators.loop import Loop
 from spectra.operators.protocol import Block, Linearisation, State
-from spectra.parallel import Communicator
 from spectra.solvers.failures import failing_together
-from spectra.solvers.selection import choose
+from spectra.solvers.selection import open_backend
+from spectra.studies.factors import factors_of, product
+from spectra.studies.matrix import Matrix, RowLabels
 from spectra.studies.starts import StateName, is_disease_free, pick_endemic
+from spectra.suggestions import require_known
 
-
-@dataclass(frozen=True, eq=False)
-class Matrix:
-    """A square sparse matrix whose rows are spread over the ranks. Under MPI, all ranks call its methods."""
-
-    _rows: sparse.csr_matrix = field(repr=False)
-    _ranks: Communicator = field(repr=False)
-    shape: tuple[int, int]
-
-    def to_scipy(self) -> sparse.csr_matrix:
-        """The whole matrix, on every rank."""
-        return sparse.vstack(self._ranks.gather(self._rows), "csr")
-
-    def to_petsc(self, *, real_form: bool = False) -> Any:
-        """A distributed `PETSc.Mat`, which is the caller's to destroy.
-
-        A real build cannot hold a complex matrix. `real_form` turns each entry x + iy into [[x, -y], [y, x]].
-        """
-        choose("slepc", self._ranks)
-        from spectra.solvers import petsc
-
-        if self._rows.dtype.kind == "c" and not (petsc.COMPLEX_BUILD or real_form):
-            raise ModelError(
-                "this matrix is complex, and PETSc was built for real numbers. Pass real_form=True."
-            )
-        comm = petsc.PETSc.COMM_SELF if self._ranks.size == 1 else self._ranks.comm
-        return petsc.matrix_from_rows(petsc.real_form(self._rows) if real_form else self._rows, comm)
+BASES = ("border", "ages")
+Labelled = tuple[sparse.csr_matrix, list[Labels]]  # this rank's rows
 
 
 class Generator(NamedTuple):
@@ -83,17 +62,23 @@ class Operators:
             ]
         return self._session.world.broadcast(names)
 
-    def next_generation(self) -> Matrix:
-        """T, reduced to the unknowns through which new infections pass. Its spectral radius is R0."""
+    def next_generation(self, basis: str = "border") -> Matrix:
+        """T, whose spectral radius is R0. On "ages" it acts on the density of new infections."""
+        require_known([basis], BASES, "basis")
         if not self._session.world.broadcast(bool(self._outbreak and self._outbreak.headline)):
             raise ModelError("R0 is not defined for this model, so it has no next-generation operator.")
-        return self._matrix(lambda: _next_generation(self._outbreak))
+        if basis == "ages":
+            return self._factored(lambda: _infection_loop(self._outbreak))
+        return self._matrices(lambda: [_next_generation(self._outbreak)])[0]
 
-    def characteristic(self, value: complex, state: StateName = "disease-free") -> Matrix:
+    def characteristic(
+        self, value: complex, state: StateName = "disease-free", basis: str = "border"
+    ) -> Matrix:
         """V at lambda = `value`, which is a root if V has the eigenvalue 1.
 
-        For a map, `value` is the multiplier.
+        For a map, `value` is the multiplier. On "ages", V acts on the forces as functions of age.
         """
+        require_known([basis], BASES, "basis")
         region = statement_of(self._model).conventions.region
         if (
             not isinstance(value, Complex)
@@ -101,24 +86,21 @@ class Operators:
             or not np.isfinite(region.exponent(value))
         ):
             raise ModelError(f"lambda must be a finite number, and a multiplier cannot be 0: {value!r}.")
-        shift = complex(region.exponent(value))
-        steady = self._state(state)
+        exponent, steady = complex(region.exponent(value)), self._state(state)
+        shift = exponent if exponent.imag else exponent.real
 
-        def rows() -> sparse.csr_matrix:
-            return _characteristic(steady(), shift if shift.imag else shift.real)
+        def linearised() -> Linearisation:
+            """The mesh was fitted to the roots. A lambda far from them gets one of its own."""
+            return steady().structure.linearise(steady(), _block(steady())).resolving(shift)
 
-        return self._matrix(rows)
+        if basis == "ages":
+            return self._factored(lambda: linearised().force_loop(shift))
+        return self._matrices(lambda: [_on_border(linearised(), shift)])[0]
 
     def generator(self, state: StateName = "disease-free") -> Generator:
         """A + C with its mass matrix. For a map, the projection matrix with the identity."""
         steady = self._state(state)
-        parts: list[sparse.csr_matrix] = []
-
-        def rows() -> sparse.csr_matrix:
-            parts.extend(_generator(steady()))
-            return parts[0]
-
-        return Generator(self._matrix(rows), self._matrix(lambda: parts[1]))
+        return Generator(*self._matrices(lambda: _generator(steady())))
 
     def _state(self, name: StateName) -> Callable[[], State]:
         if is_disease_free(name):
@@ -131,15 +113,32 @@ class Operators:
         """Like `_outbreak`, this is None on a rank that holds no group."""
         return self._session.study(self._model, find_endemics, shared=False)
 
-    def _matrix(self, assemble: Callable[[], sparse.csr_matrix]) -> Matrix:
-        """Ranks that hold no group get a share of the rows from those that do."""
+    def _factored(self, loop: Callable[[], Loop]) -> Matrix:
+        def both() -> list[Labelled]:
+            opened = loop()
+            left, right, between = _factors(opened, self._outbreak.finest)
+            return [(left, opened.cut), (right, between)]
+
+        left, right = self._matrices(both, even=True)
+        return Matrix(None, left._labels, left._ranks, (left.shape[0], right.shape[1]), (left, right))
+
+    def _matrices(self, assemble: Callable[[], list[Labelled]], *, even: bool = False) -> list[Matrix]:
+        """Ranks that hold no group get a share of the rows from those that do.
+
+        With `even`, the rows are always shared out as PETSc's columns are, so that factors fit each other.
+        """
         world, working = self._session.world, self._session.solver_for(self._model).working_ranks
         with failing_together(world, "matrix"), world.together(), np.errstate(all="ignore"):
-            rows = assemble() if world.rank < working else None
-        if working < world.size:
-            rows = world.dealt(rows)
-        assert rows is not None
-        return Matrix(rows, world, (rows.shape[1], rows.shape[1]))
+            parts = assemble() if world.rank < working else []
+        groups, found = statement_of(self._model).groups, []
+        for k in range(world.broadcast(len(parts))):
+            rows, labels = parts[k] if parts else (None, [])
+            if even or working < world.size:
+                rows = world.dealt(rows)
+            assert rows is not None
+            named = RowLabels(world.gather(labels), groups.names if groups else [""])
+            found.append(Matrix(rows, named, world, (world.sum(rows.shape[0]), rows.shape[1])))
+        return found
 
 
 def _block(state: State) -> Block:
@@ -148,43 +147,53 @@ def _block(state: State) -> Block:
     return "infected" if nobody and state.structure.vanishing.all() else "observed"
 
 
-def _generator(state: State) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
-    pencil, ranks = (
-        state.structure.linearise(state, _block(state)).reduced().pencil,
-        state.structure.coupling.ranks,
-    )
-    rows, first = pencil.rows(), sum(ranks.gather(len(pencil.mass))[: ranks.rank])
-    return rows, (sparse.diags(pencil.mass) @ sparse.eye(*rows.shape, first)).tocsr()
+def _generator(state: State) -> list[Labelled]:
+    pencil = state.structure.linearise(state, _block(state)).reduced().pencil
+    return [(pencil.rows(), pencil.labels), (pencil.coupling.ranks.diagonal(pencil.mass), pencil.labels)]
 
 
-def _characteristic(state: State, shift: complex) -> sparse.csr_matrix:
-    """The mesh was fitted to the roots. A lambda far from them gets one of its own."""
-    return state.structure.linearise(state, _block(state)).resolving(shift).characteristic(shift).rows()
+def _on_border(linearisation: Linearisation, shift: complex) -> Labelled:
+    return linearisation.characteristic(shift).rows(), [linearisation.state.structure.border_labels]
 
 
-def _next_generation(outbreak: Outbreak) -> sparse.csr_matrix:
+def _infection_loop(outbreak: Outbreak) -> Loop:
+    """On the mesh of V at the disease-free state, unless R0 counts only some routes and so has its own."""
+    assert outbreak.headline is not None
+    state = outbreak.finest if outbreak.headline is outbreak.all_routes else outbreak.headline.found.state
+    routes = outbreak.headline_routes
+    return state.structure.linearise(state, "infected", dict.fromkeys(routes, 0.0)).infection_loop(routes)
+
+
+def _next_generation(outbreak: Outbreak) -> Labelled:
     assert outbreak.headline is not None
     state = outbreak.headline.found.state
-    structure, routes = state.structure, outbreak.headline_routes
+    structure, routes, ranks = state.structure, outbreak.headline_routes, state.structure.coupling.ranks
 
     def weighted(weight: float) -> Linearisation:
         return structure.linearise(state, "infected", dict.fromkeys(routes, weight))
 
     none, once, twice = (weighted(weight).characteristic(0.0).scaled_blocks for weight in (0.0, 1.0, 2.0))
-    if not structure.coupling.ranks.max(bool(none.any() or (twice != 2 * once).any())):
-        return weighted(1.0).characteristic(0.0).rows()
+    if not ranks.max(bool(none.any() or (twice != 2 * once).any())):
+        return _on_border(weighted(1.0), 0.0)
     # Transitions pass through the border too, so T = (-transitions)^-1 new, on the columns that `new` has.
-    ranks, at_rest = structure.coupling.ranks, structure.region.root(0.0).real
-    if at_rest and not np.allclose(twice - once, once - none, 1e-9, 1e-12 * np.abs(once).max()):
-        raise ModelError("with a period, T needs all new infections to pass through an integral or a scalar.")
-    without, both = (
-        sparse.vstack(ranks.gather(weighted(weight).pencil.rows()), "csc") for weight in (0.0, 1.0)
-    )
-    new = both - without
-    columns = np.unique(new.nonzero()[1])
-    mass = sparse.diags(np.concatenate(ranks.gather(weighted(0.0).pencil.mass)))
-    solve = splu((at_rest * mass - without).tocsc()).solve
-    blocks = [
-        solve(new[:, part].toarray())[columns] for part in np.array_split(columns, len(columns) // 64 + 1)
-    ]
-    return sparse.csr_matrix(np.hstack(blocks))[ranks.share_of(len(columns))]
+    if structure.region.edge and not np.allclose(twice - once, once - none, 1e-9, 1e-12 * np.abs(once).max()):
+        raise ModelError(
+            "with a period, T on the border needs all new infections to pass through an integral or a "
+            "scalar. Use the basis 'ages'."
+        )
+    pencil = weighted(0.0).pencil
+    transitions = pencil.rows()
+    new = weighted(1.0).pencil.rows() - transitions
+    entered = np.unique(new.nonzero()[0])
+    entering = sparse.identity(len(pencil.mass), format="csr")[:, entered]
+    inner = ranks.diagonal(structure.region.edge * pencil.mass) - transitions
+    loop = Loop(inner, entering, new[entered], list(subset(pencil.labels, entered)), pencil.labels)
+    left, right, between = _factors(loop, state)
+    return product(right, left, ranks), between
+
+
+def _factors(loop: Loop, state: State) -> tuple[sparse.csr_matrix, sparse.csr_matrix, list[Labels]]:
+    """The state's own solver was closed when its study ended."""
+    backend = state.structure.coupling.backend
+    with closing(open_backend(backend.name, backend.ranks)) as reopened:
+        return factors_of(loop, reopened)

@@ -3,7 +3,6 @@
 from typing import cast
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from discretization.mesh import Mesh
@@ -30,6 +29,3 @@ class TwoAgeDynamics(Dynamics):
         entries = pencil.convolved @ self.grid.coupling.spread(past).ravel()
         passing = spsolve(pencil.along.tocsc(), -(pencil.entering @ entries), "NATURAL")
         return pencil.densities.T @ densities + pencil.passing.T @ passing
-
-    def pick_densities(self) -> sparse.csr_matrix:
-        return cast(TwoAgePencil, self.pencil).densities

@@ -16,7 +16,7 @@ from discretization.mesh import Mesh
 from spectra.formulas.evaluation import Evaluator
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.linearisation import AgeLinearisation
-from spectra.operators.ages.linear.pencil import AgePencil, LocalRows
+from spectra.operators.ages.linear.pencil import AgePencil
 from spectra.operators.ages.state import AgeState
 from spectra.operators.ages.time.places import Assembly, Place
 from spectra.operators.coupling import block_diagonal
@@ -37,7 +37,7 @@ class Dynamics:
         border, local = len(self.mass) - self.pencil.local_size, self.pencil.local_size
         self._ends = [int(np.prod(self._shape)), local - border, local]
         every = sparse.identity(len(self.mass), format="csr")
-        self._densities, self._border = self.pick_densities() @ every[: local - border], every[local:]
+        self._densities, self._border = self.pencil.to_densities @ every[:local], every[local:]
         self._constant, self._places = self.pencil.rows(), list(self._all_places())
         self._assembly = Assembly(self._constant, self._places)
         self._evaluators: dict[int, list[Evaluator]] = {}
@@ -93,10 +93,6 @@ class Dynamics:
         """The unknowns before the moments. In one age the past leaves nothing but the densities."""
         return densities
 
-    def pick_densities(self) -> sparse.csr_matrix:
-        """Out of the unknowns before the moments."""
-        return sparse.identity(self._ends[0], format="csr")
-
     def imbalance_at(self, times: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """From (unknowns, times) to the same."""
         places = list(zip(self._places, self.evaluators_at(times), strict=True))
@@ -118,8 +114,7 @@ class Dynamics:
 
     def _without_slopes(self, like: AgeState) -> AgePencil:
         linear = self.linearisation_type.at(self.grid, like, "all")
-        zeros = {name: np.zeros_like(getattr(linear.slopes, name)) for name in _SLOPES}
-        return replace(linear, slopes=replace(linear.slopes, **zeros)).pencil
+        return replace(linear, slopes=linear.slopes.without(*_SLOPES)).pencil
 
     def _all_places(self) -> Iterator[Place]:
         grid, equations, (_, elements, order, m) = self.grid, self.grid.equations, self._shape
@@ -133,7 +128,9 @@ class Dynamics:
         values = (
             at_nodes(density.T) @ self._densities + at_nodes(field.T) @ each(grid.border.to_nodes) @ force
         )
-        weak = self._from_nodes(at_nodes(density), at_nodes(field))
+        read = np.tile(grid.read_at_points(np.ones((elements, order, len(field)))).ravel(), self._shape[0])
+        weak = self.pencil.from_nodes(at_nodes(density), sparse.diags(read) @ at_nodes(field))
+        weak.resize(len(self.mass), weak.shape[1])  # nothing at the nodes enters the border directly
         yield Place(grid.mesh.nodes.ravel(), names, equations.at_each_age, values, weak)
 
         scalars = field[grid.border.field_of_unknown] * grid.is_scalar[:, None]
@@ -148,25 +145,6 @@ class Dynamics:
             transported = self._densities @ sparse.diags(1.0 * (self.mass > 0))
             weak = (each(np.kron(start, np.eye(m))) @ transported).T.tocsr()
             yield Place(np.array([np.nextafter(jump.age, 0)]), names, equations.after(jump), before, weak)
-
-    def _from_nodes(self, changes: sparse.csr_matrix, integrands: sparse.csr_matrix) -> sparse.csr_matrix:
-        """Values at the nodes enter the equations where the pencil takes in their slopes by the force."""
-        grid, (groups, *nodes, _) = self.grid, self._shape
-        mass = np.tile(np.repeat(grid.mesh.weights, self._shape[-1]), groups)
-        weights = sparse.diags(mass)
-        read = grid.read_at_points(np.ones((*nodes, len(grid.equations.fields))))
-        collect = grid.border.to_nodes.T @ sparse.diags(np.repeat(grid.mesh.weights, read.shape[-1]))
-        rows = LocalRows(
-            own=weights,
-            inlet=weights @ changes,
-            outlet=sparse.csr_matrix((integrands.shape[0], self._ends[0])),
-            direct=sparse.diags(np.tile(read.ravel(), groups)) @ integrands,
-            collect=self._in_each_group(collect),
-            moments=sparse.csr_matrix((self._ends[2] - self._ends[1], changes.shape[1])),
-            mass=mass,
-        )
-        border = sparse.csr_matrix((len(self.mass) - self._ends[2], changes.shape[1]))
-        return sparse.vstack([*self.pencil.local_rows(rows)[1], border], "csr")
 
     def _in_each_group(self, block: np.ndarray | sparse.spmatrix) -> sparse.csr_matrix:
         return sparse.kron(sparse.identity(self._shape[0]), sparse.csr_matrix(block), "csr")
