@@ -13,6 +13,8 @@ Taking moduli step by step would lose what cancels inside Phi, and could grow wh
 doubled, and each path from s to a is cut only as often as its length has binary digits.
 """
 
+from typing import Any
+
 import numpy as np
 
 from discretization.transport import Jumps
@@ -66,17 +68,27 @@ class Majorant:
         steps = np.abs(first - before)
         self._born, self._pairs = self._carried(born) if born.any() else born, []
         for row in np.flatnonzero(largest.any(axis=(0, 1, 3))):
-            size, own = largest[:, :, None, row], np.arange(m)[:, None] == row
-            changes = gathered @ (own * slopes[:, :, None, row] + np.abs(rates[..., row, None]) * size)
+            fed = largest[:, :, row].any(axis=(0, 1))  # among many joined groups, only the row's own columns
+            columns: Any = slice(None) if fed.all() else np.flatnonzero(fed)
+            size, slope, step, earlier = (
+                x[:, :, None, row][..., columns] for x in (largest, slopes, steps, before)
+            )
+            own = np.arange(m)[:, None] == row
+            changes = gathered @ (own * slope + np.abs(rates[..., row, None]) * size)
             if jumps:
-                changes = changes + moved[..., row, None] * np.abs(before[:, :, None, row])
-            by_parts = own * size + self._carried(changes + moduli[..., row, None] * steps[:, :, None, row])
-            self._pairs.append((self._carried(gathered[..., row, None] * size), by_parts))
+                changes = changes + moved[..., row, None] * np.abs(earlier)
+            by_parts = own * size + self._carried(changes + moduli[..., row, None] * step)
+            self._pairs.append((columns, self._carried(gathered[..., row, None] * size), by_parts))
 
     def __call__(self, heights: np.ndarray) -> np.ndarray:
         """At the end of each cell: (heights, g, n, m, k)."""
-        w = heights.reshape(-1, 1, 1, 1, 1)
-        return sum((np.minimum(direct, by_parts / w) for direct, by_parts in self._pairs), self._born[None])
+        if not self._pairs:
+            return self._born[None]
+        w, groups = heights.reshape(-1, 1, 1, 1, 1), max(len(self._born), len(self._pairs[0][2]))
+        bound = np.array(np.broadcast_to(self._born, (len(w), groups, *self._born.shape[1:])))
+        for columns, direct, by_parts in self._pairs:
+            bound[..., columns] += np.minimum(direct, by_parts / w)
+        return bound
 
     def _carried(self, added: np.ndarray) -> np.ndarray:
         """From what each cell adds at its own end, to the sum of all that has been carried there."""

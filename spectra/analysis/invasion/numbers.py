@@ -64,15 +64,24 @@ class _Radius:
     """The radius of V along one argument. It keeps the last eigenvector as the next start."""
 
     def __init__(
-        self, state: State, at: Callable[[float], tuple[Linearisation, float]], earlier: Mode | None
+        self,
+        state: State,
+        at: Callable[[float], tuple[Linearisation, float]],
+        earlier: Mode | None,
+        close: float,
     ) -> None:
         self._state, self._at, self.last = state, at, earlier
+        # An error of the radius is divided by its slope. `close` is a hundredth of the tolerance.
+        self._enough = 10 * close * min(abs(earlier.crossing.slope) if earlier and earlier.crossing else 1, 1)
 
     def __call__(self, argument: float) -> Perron:
         linearisation, shift = self._at(argument)
         start = self.last.right if self.last else None
         found = perron(
-            linearisation.characteristic(shift), self._state.structure.border.field_of_unknown, start
+            linearisation.characteristic(shift),
+            self._state.structure.border.field_of_unknown,
+            start,
+            self._enough,
         )
         self.last = Mode(self._state, linearisation, shift, found, None)
         return found
@@ -96,7 +105,7 @@ def reproduction_trial(
     def at(log_r: float) -> tuple[Linearisation, float]:
         return structure.linearise(state, "infected", dict.fromkeys(routes, float(np.exp(-log_r)))), 0.0
 
-    radius = _Radius(state, at, earlier)
+    radius = _Radius(state, at, earlier, close)
     start = earlier.crossing if earlier and earlier.crossing else UnitRadius(0.0, -1.0, 0.0)
     crossing = unit_radius(radius, start.at, start.slope, _SMALLEST_LOG, close / max(abs(start.at), 1))
     if crossing is None:
@@ -121,7 +130,7 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
     """Where no real root exists, the mode has no crossing."""
     structure = state.structure
     linearisation = structure.linearise(state, "infected")
-    radius = _Radius(state, lambda shift: (linearisation, shift), earlier)
+    radius = _Radius(state, lambda shift: (linearisation, shift), earlier, close)
 
     def certain(shift: float) -> Perron:
         if (found := radius(shift)).error >= 1:
