@@ -45,6 +45,10 @@ class Characteristic:
     def has_rows(self) -> bool:
         return True
 
+    def formed(self) -> "Characteristic":
+        """The same operator with cheap products, if it `has_rows`."""
+        return self
+
     def only(self, rows: np.ndarray) -> "Characteristic":
         """With zeros in the other rows. `rows` is a mask for one group, or for each."""
         if self.coupling.ranks.max(not rows.all()):

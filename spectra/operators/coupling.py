@@ -33,7 +33,8 @@ class Coupling:
         self.count: int = self.owned.stop - self.owned.start
         self.perron_between_groups: Any = None  # kept for the many operators that share it
         self.last_perron: Any = None  # kept for the next operator, which is nearly the same
-        self.last_transport: Any = None  # likewise, with its `factors`
+        self.lost_perron = False  # whether following it from one to the next has failed
+        self.last_transport: Any = None  # kept too, with its `factors`
         self.factors = ExitStack()
 
     def close(self) -> None:

@@ -65,10 +65,10 @@ KINDS = {
 
 
 def drawn(seed, count):
-    """The movement, the mixing, and the towns' own parameters. Nobody moves to the last town."""
+    """The movement, the mixing, and the towns' own parameters. Nobody moves to a third town."""
     random = np.random.default_rng(seed)
     movement, mixing = random.uniform(0, 1.5 / count, (2, count, count))
-    movement[-1] = 0
+    movement[2:] = 0
     own = {name: random.uniform(1, 1.8, count).tolist() for name in ("beta", "cure", "born")}
     return movement, mixing + np.eye(count) / 2, own
 

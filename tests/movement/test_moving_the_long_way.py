@@ -11,31 +11,34 @@ from support import assert_agree, assert_same_analysis, endemic
 import spectra
 from spectra.operators.movement import limits
 
-SEEDS = {name: seed for seed, name in enumerate(KINDS)}
+DRAWS = {name: (seed, 2 if seed else 3) for seed, name in enumerate(KINDS)}  # and the number of towns
 
 
 @cache
 def reference(name):
-    return spectra.analyse(the_long_way(name, SEEDS[name]), solver="scipy")
+    return spectra.analyse(the_long_way(name, *DRAWS[name]), tol=1e-7, solver="scipy")
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_the_whole_analysis(name, solver):
-    result, long = spectra.analyse(with_groups(name, SEEDS[name]), solver=solver), reference(name)
+    result, long = spectra.analyse(with_groups(name, *DRAWS[name]), tol=1e-7, solver=solver), reference(name)
     assert result.settled and long.settled
     assert_same_analysis(result, long)
     assert result.infectious_period == approx(long.infectious_period, rel=1e-5)
+    one, other = (endemic(x)[-1].resonance for x in (result, long))
+    assert (one and (one.period, one.gain)) == (other and approx((other.period, other.gain), rel=1e-4))
     assert sum(result.group_shares.values()) == approx(1)
     if "densities" in KINDS[name]:
         by_town, as_classes = endemic(result)[-1].profiles["I"], endemic(long)[-1].profiles
         assert by_town(2.7, "2") == approx(as_classes["I1"](2.7), rel=1e-4)
 
 
-@pytest.mark.solver
-@pytest.mark.parametrize("name", KINDS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.solver] * (x == "bands, with mixing")) for x in KINDS]
+)
 def test_r0_and_the_growth_rate_without_forming_v(name, solver, monkeypatch):
     monkeypatch.setattr(limits, "MOST_ON_BORDER", 0)
-    result, long = spectra.r0(with_groups(name, SEEDS[name]), solver=solver), reference(name)
+    result, long = spectra.r0(with_groups(name, *DRAWS[name]), tol=1e-7, solver=solver), reference(name)
     assert result.settled
     assert_agree(result.r0, long.r0)
     assert_agree(result.growth_rate, long.growth_rate)

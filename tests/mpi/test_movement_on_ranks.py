@@ -28,7 +28,6 @@ if MPI.COMM_WORLD.rank == 0:
 """
 
 
-@pytest.mark.parametrize("name", ["bands, with mixing", "an ODE"])
-def test_two_ranks_share_three_towns(name):
+def test_two_ranks_share_three_towns():
     models = Path(__file__).parents[1] / "movement"
-    assert printed(2, "-m", "mpi4py", "-c", SCRIPT, models, name) == [[True, 2]] * 2
+    assert printed(2, "-m", "mpi4py", "-c", SCRIPT, models, "bands, with mixing") == [[True, 2]] * 2

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from spectra.analysis.perron.noda import bracket
 from spectra.analysis.perron.rayleigh import rayleigh
-from spectra.analysis.perron.tracking import tracked
+from spectra.analysis.perron.tracking import probe, tracked
 from spectra.errors import ConvergenceError
 from spectra.operators.backend import Eigenproblem
 from spectra.operators.characteristic import Characteristic
@@ -29,7 +29,8 @@ _CERTAIN, _USABLE = 2e-11, 1e-4  # relative errors
 _UNDERSHOOT = 0.1  # of its peak: an eigenvector that is more negative is not the Perron vector
 _TINY = 1e-250
 _MOST_FOR_BLOCKS = 3000
-_WELL_CONDITIONED = 100.0  # up to it, a rough left eigenvector gives the condition to a few per cent
+_USUAL_CONDITION, _WELL_CONDITIONED = 2.0, 100.0  # up to the second, a rough left eigenvector gives it well
+_ROUGHEST = 1e-9  # error: a mode that has overtaken the last one unseen leads by little more
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,17 @@ class Perron:
     left: Callable[[], np.ndarray]
 
 
-def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | None = None) -> Perron:
-    """`fields` says which unknowns share a unit. `start` is the eigenvector of a nearby operator."""
+def perron(
+    operator: Characteristic, fields: np.ndarray, start: np.ndarray | None = None, enough: float = 0.0
+) -> Perron:
+    """`fields` says which unknowns share a unit. `start` is the eigenvector of a nearby operator.
+
+    Where products are costly, the search stops at the relative error that is `enough`.
+    """
     if operator.is_product:
         return _of_product(operator, fields)
     ranks, ones = operator.coupling.ranks, np.ones(operator.shape)
-    image = operator.apply(ones)
+    image = operator.apply(probe(operator) if operator.is_matrix_free else ones)
     largest = ranks.largest(image)
     if np.isinf(largest):
         raise ConvergenceError("the next-generation operator is not finite. Look for a rate that overflows.")
@@ -63,8 +69,12 @@ def perron(operator: Characteristic, fields: np.ndarray, start: np.ndarray | Non
     first = _units_of_fields(operator, fields) if fields[-1] else ones
     if first is None:
         return Perron(0.0, 0.0, ones, lambda: ones)
-    if operator.is_matrix_free and (found := _by_tracking(operator, first)):
-        return found
+    if operator.is_matrix_free and not operator.coupling.lost_perron:
+        if found := _by_tracking(operator, first, image, enough):
+            return found
+        operator.coupling.lost_perron = True
+    if operator.is_matrix_free and operator.has_rows:  # what follows takes more products than V has columns
+        return perron(operator.formed(), fields, start)
     units = first
     best = None
     for steps in (0, *_POWER_STEPS):
@@ -126,13 +136,22 @@ def _by_condition(
     return Perron(radius, float(error), vector / ranks.largest(vector), lambda: left / units)
 
 
-def _by_tracking(operator: Characteristic, units: np.ndarray) -> Perron | None:
+def _by_tracking(
+    operator: Characteristic, units: np.ndarray, image: np.ndarray, enough: float
+) -> Perron | None:
     """The same evidence from fewer products, for an eigenvalue that is well conditioned."""
-    ranks, found = operator.coupling.ranks, tracked(operator, units)
-    if found is None:
-        return None
-    error = 2 * _condition(ranks, found.left, found.right) * (found.residual + 4 * EPSILON)
-    if not error < _CERTAIN or _condition(ranks, found.left, found.right) > _WELL_CONDITIONED:
+    ranks, enough = operator.coupling.ranks, float(np.clip(enough, _CERTAIN / 5, _ROUGHEST))
+    condition = _USUAL_CONDITION
+    for _ in range(2):
+        found = tracked(operator, units, image, enough / (2 * condition))
+        if found is None or not found.radius > 0:
+            return None
+        if (condition := _condition(ranks, found.left, found.right)) > _WELL_CONDITIONED:
+            return None
+        if (error := 2 * condition * (found.residual + 4 * EPSILON)) < enough:
+            break
+    assert found is not None
+    if not error < max(2 * enough, _CERTAIN):
         return None
 
     def left() -> np.ndarray:
@@ -141,7 +160,7 @@ def _by_tracking(operator: Characteristic, units: np.ndarray) -> Perron | None:
             return _by_inverse_iteration(operator, found.radius, found.left / found.units, left=True)
         return closer[1] / found.units
 
-    vector = np.where(np.abs(found.right) > _CERTAIN, found.right, 0) * found.units
+    vector = np.where(np.abs(found.right) > error, found.right, 0) * found.units
     return Perron(found.radius, error, vector / ranks.largest(vector), cache(left))
 
 

@@ -7,15 +7,17 @@ changed by a part of the lead of the first. The left eigenvector gives just the 
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from spectra.operators.backend import Eigenproblem
 from spectra.operators.characteristic import Characteristic
 
-_SURVEY, _LEFT, _RIGHT = 1e-5, 1e-4, 1e-12  # relative residuals
+_SURVEY, _LEFT = 2e-5, 1e-4  # relative residuals
+_ROUNDING = 1e-12  # a change that is none, as when V is only scaled
+_PER_RESTART, _FEWEST_RESTARTS, _MOST_RESTARTS = 10, 10, 400  # the first counts products
 _MARGIN = 2.0  # on the change that one probe shows
-_SPREAD = 0.03  # of the last eigenvector's peak: the start of a survey in every other group
 
 
 @dataclass(frozen=True)
@@ -31,29 +33,39 @@ class Tracked:
     lead: float
 
 
-def tracked(operator: Characteristic, units: np.ndarray) -> Tracked | None:
-    """None if a Krylov method fails. The caller judges the answer."""
+def tracked(
+    operator: Characteristic, units: np.ndarray, image: np.ndarray, residual: float
+) -> Tracked | None:
+    """`image` is that of `probe`. None if a Krylov method fails. The caller judges the answer."""
     coupling, ranks = operator.coupling, operator.coupling.ranks
     last: Tracked | None = coupling.last_perron
     last = last if last and last.image.shape == operator.shape else None
-    image = operator.apply(np.random.default_rng(ranks.rank).uniform(0.2, 1, operator.shape))
     change = _MARGIN * _unevenness(operator, image, last.image) if last else np.inf
-    if last and change < max(last.lead, _RIGHT):
-        scaled, guess, lead = _Scaled(operator, last.units), last.right, last.lead - change
-        left_guess = last.left
+    if last and change < max(last.lead, _ROUNDING):
+        scaled, lead, is_surveyed = _Scaled(operator, last.units), last.lead - change, False
+        guess, left_guess = last.right, last.left
     else:
-        scaled = _Scaled(operator, units)
-        guess = np.abs(last.right * last.units / units) if last else np.ones(operator.shape)
-        values, vectors = scaled.leading(guess + _SPREAD * ranks.largest(guess), _SURVEY, count=2)
+        scaled, is_surveyed = _Scaled(operator, units), True
+        values, vectors = scaled.leading(scaled.product(np.ones(operator.shape)), _SURVEY, count=2)
         if not len(values):
             return None
         guess = left_guess = scaled.real(vectors[0])
         lead = 1 - values[1].real / values[0].real - 10 * _SURVEY if len(values) > 1 else 0.0
-    right, left = scaled.refined(guess, _RIGHT), scaled.refined(left_guess, _LEFT, transposed=True)
+    right, left = scaled.refined(guess, residual), scaled.refined(left_guess, _LEFT, transposed=True)
     if right is None or left is None:
         return None
-    coupling.last_perron = Tracked(*right, left[2], scaled.units, image, lead)
+    if is_surveyed and lead * scaled.distance(guess, right.vector) > _MARGIN * _SURVEY:
+        lead = 0.0  # with such a lead the vector would have moved less, so the survey took two modes for one
+    # Weighed by the left vector, the quotient is far better than its residual promises.
+    radius = ranks.dot(left.vector, right.image) / ranks.dot(left.vector, right.vector)
+    rest = scaled.distance(right.image / radius, right.vector)
+    coupling.last_perron = Tracked(float(radius), rest, right.vector, left.vector, scaled.units, image, lead)
     return coupling.last_perron
+
+
+def probe(operator: Characteristic) -> np.ndarray:
+    """Positive, and uneven so that its image also shows a change in where people move."""
+    return np.random.default_rng(operator.coupling.ranks.rank).uniform(0.2, 1, operator.shape)
 
 
 def _unevenness(operator: Characteristic, new: np.ndarray, old: np.ndarray) -> float:
@@ -64,47 +76,53 @@ def _unevenness(operator: Characteristic, new: np.ndarray, old: np.ndarray) -> f
     return float(high / -low - 1) if low < 0 else np.inf
 
 
-@dataclass(frozen=True)
-class _Scaled:
-    """diag(units)^-1 V diag(units)."""
+class _Product(NamedTuple):
+    vector: np.ndarray
+    image: np.ndarray
 
-    operator: Characteristic
-    units: np.ndarray
+
+class _Scaled:
+    """diag(units)^-1 V diag(units), or its transpose."""
+
+    def __init__(self, operator: Characteristic, units: np.ndarray) -> None:
+        self._operator, self._coupling, self.units = operator, operator.coupling, units
 
     def apply(self, vector: np.ndarray, transposed: bool) -> np.ndarray:
+        if not self._coupling.ranks.largest(vector):  # such as the imaginary part of an eigenvector
+            return vector
         weights = (1 / self.units if transposed else self.units).reshape(vector.shape)
-        return self.operator.apply(vector * weights, transposed) / weights
+        return self._operator.apply(vector * weights, transposed) / weights
 
     def leading(
-        self, guess: np.ndarray, tolerance: float, count: int = 1, transposed: bool = False
+        self, start: _Product, tolerance: float, count: int = 1, transposed: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        coupling = self.operator.coupling
-        size = coupling.ranks.largest(self.apply(guess, transposed)) / coupling.ranks.largest(guess)
-        problem = Eigenproblem(lambda x: self.apply(x, transposed) / size, guess.ravel(), count, "real")
-        values, vectors = coupling.backend.eigenpairs(
-            replace(problem, tolerance=tolerance, restarts=100 + coupling.total // 10)
+        """The eigenvalues have no scale."""
+        coupling = self._coupling
+        size = coupling.ranks.largest(start.image) / coupling.ranks.largest(start.vector)
+        problem = Eigenproblem(
+            lambda x: self.apply(x, transposed) / size, start.vector.ravel(), count, "real"
         )
-        return values * size, vectors
+        # Past about one product for each unknown, it is quicker to form V.
+        restarts = max(coupling.total * start.vector.shape[1] // _PER_RESTART, _FEWEST_RESTARTS)
+        return coupling.backend.eigenpairs(
+            replace(problem, tolerance=tolerance, restarts=min(restarts, _MOST_RESTARTS))
+        )
+
+    def refined(self, vector: np.ndarray, tolerance: float, transposed: bool = False) -> _Product | None:
+        found, dot = self.product(vector, transposed), self._coupling.ranks.dot
+        if self.distance(found.image * dot(vector, vector) / dot(vector, found.image), vector) < tolerance:
+            return found
+        values, vectors = self.leading(found, tolerance / 2, transposed=transposed)
+        return self.product(self.real(vectors[0]), transposed) if len(values) else None
+
+    def product(self, vector: np.ndarray, transposed: bool = False) -> _Product:
+        return _Product(vector, self.apply(vector, transposed))
 
     def real(self, vector: np.ndarray) -> np.ndarray:
-        peak = max(self.operator.coupling.ranks.gather(vector[np.abs(vector).argmax()]), key=abs)
-        return (vector / peak).real.reshape(self.operator.shape)
+        peak = max(self._coupling.ranks.gather(vector[np.abs(vector).argmax()]), key=abs)
+        return (vector / peak).real.reshape(self._operator.shape)
 
-    def refined(
-        self, vector: np.ndarray, tolerance: float, transposed: bool = False
-    ) -> tuple[float, float, np.ndarray] | None:
-        """The eigenvalue, the relative residual and the eigenvector."""
-        value, residual = self._quotient(vector, transposed)
-        if not residual < 2 * tolerance:
-            values, vectors = self.leading(vector, tolerance, transposed=transposed)
-            if not len(values):
-                return None
-            vector = self.real(vectors[0])
-            value, residual = self._quotient(vector, transposed)
-        return (value, residual, vector) if value > 0 else None
-
-    def _quotient(self, vector: np.ndarray, transposed: bool) -> tuple[float, float]:
-        dot, image = self.operator.coupling.ranks.dot, self.apply(vector, transposed)
-        value = dot(vector, image) / dot(vector, vector)
-        rest = image / value - vector
-        return float(value), float(np.sqrt(dot(rest, rest) / dot(vector, vector)))
+    def distance(self, other: np.ndarray, vector: np.ndarray) -> float:
+        """Relative to the vector."""
+        dot = self._coupling.ranks.dot
+        return float(np.sqrt(dot(other - vector, other - vector) / dot(vector, vector)))

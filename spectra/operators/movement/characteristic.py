@@ -53,6 +53,11 @@ class MatrixFreeCharacteristic(Characteristic):
         require_formed(self.coupling.total * len(self.mixed))
         return self._by_force().toarray().reshape(*self.shape, -1)
 
+    def formed(self) -> DenseCharacteristic:
+        return DenseCharacteristic(
+            self.scaled_blocks, np.ones((1, 1)), self.divisor, self.coupling, self.mixed
+        )
+
     def only(self, rows: np.ndarray) -> "MatrixFreeCharacteristic":
         return replace(self, scale=self.scale * rows)
 

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spectra.memory import require_memory
 from spectra.operators.ages.linear.envelope import AgeEnvelope
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.coupling import Coupling
 
+_BYTES = 120  # for each number in the largest array of one height: some fifteen such arrays are held
 _BATCH = 4_000_000  # numbers in the largest array of some heights
 
 
@@ -15,12 +17,17 @@ class JoinedEnvelope:
     spacing = AgeEnvelope.spacing
 
     def __init__(self, coupling: Coupling, joined: Transfer, line: float) -> None:
-        self._coupling, self._whole = coupling, AgeEnvelope(joined, line)
-        self.poles = self._whole.poles
         densities = len(joined.slopes.densities)
         self._work = (
             joined.mesh.size * (densities + len(joined.border.meshes)) * (densities + joined.border.size)
         )
+        require_memory(
+            _BYTES * self._work,
+            coupling.ranks,
+            "With groups.movement, use fewer groups or bands, or `spectra r0`.",
+        )
+        self._coupling, self._whole = coupling, AgeEnvelope(joined, line)
+        self.poles = self._whole.poles
 
     def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         both = by_group(self._coupling, lambda w: np.concatenate(self._whole(w), axis=-1), self._work)(

@@ -3,7 +3,7 @@
 from spectra.errors import TooLarge
 from spectra.operators.ages.grid import Grid
 
-# The work of a count of roots grows as the cube of each. At these sizes it takes minutes.
+# The work of a count of roots grows as the cube of each, from seconds at a third of these sizes.
 MOST_DENSITIES, MOST_ON_BORDER = 150, 1000  # in all groups
 MOST_FOR_ROWS = 3000  # unknowns on the border up to which V can be formed at all, column by column
 

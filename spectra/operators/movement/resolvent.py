@@ -17,7 +17,7 @@ from spectra.operators.backend import LinearMap
 from spectra.operators.coupling import Coupling
 from spectra.operators.movement.flows import departures, factorised, flow_rows, own_rows
 
-_LEFT_OUT = 1e-15  # by the series, of the sum of what is given
+_LEFT_OUT = 1e-14  # by the series, of the sum of what is given
 _SOLVE, _FACTORISATION = 16, 250  # what each costs in terms, as measured on a plane grid
 
 
