@@ -31,6 +31,7 @@ _NAMES = (
     "seasonal-vector",
     "biennial",
     "school-terms",
+    "moving",
 )
 
 

@@ -61,6 +61,15 @@ MODELS = {
             "I": {"change": "new(2.5 * lag(S * I, 0.5)) - I"},
         },
     ),
+    "movement": lambda: spectra.System(
+        max_age=5,
+        infected=["I", "V"],
+        groups=TOWNS | {"movement": [[0, 0.3], [0.6, 0]], "moves": {"I": "0.5 * (a > 1)", "V": 2}},
+        integrals={"force": "beta * I(b)"},
+        densities=classes(S=(1, "-(force + V + 0.2) * S"), I=(0, "new((force + V) * S) - 1.5 * I")),
+        scalars={"V": {"change": "0.3 * force - 2 * V"}},
+        beta={"by_group": [1.2, 0.5]},
+    ),
     "two ages": lambda: spectra.SISInfectionAge(
         max_age=5,
         mortality=0.1,
