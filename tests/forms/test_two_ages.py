@@ -164,24 +164,37 @@ def test_rates_in_age_alone_may_hold_fields_and_need_no_second_age():
     assert_same((short, long))
 
 
-def test_r0_with_a_latent_period_and_a_weibull_stay():
+@pytest.mark.parametrize(
+    ("infectivity", "recovery", "kernel", "first_age"),
+    [
+        ("c > 0.5", "weibull_hazard(c, 2, 1.2)", lambda c: (c > 0.5) * exp(-((c / 1.2) ** 2)), 0),
+        ("exp(-c) + 2 * exp(-500 * c)", "1", lambda c: (exp(-c) + 2 * exp(-500 * c)) * exp(-c), 0),
+        ("1", "0.2 + 40 * (c > 0.5)", lambda c: exp(-0.2 * c - 40 * max(c - 0.5, 0)), 0),
+        ("c * (b - c > 5)", "1", lambda c: c * exp(-c), 5),
+    ],
+    ids=["latent", "two scales", "an all but fixed stay", "by age at infection"],
+)
+def test_r0_against_quadrature(infectivity, recovery, kernel, first_age):
     model = spectra.System(
-        max_age=8,
+        max_age=40,
         infected=["I"],
-        integrals={"force": "(c > 0.5) * (1 + b / 8) * I(b, c)"},
+        integrals={"force": f"({infectivity}) * I(b, c)"},
         densities=classes(S=(1, "-(force + 0.1) * S"))
-        | entered(I=("new(force * S)", "-(weibull_hazard(c, 1.5, 1.2) + 0.1) * I")),
+        | entered(I=("new(force * S)", f"-({recovery} + 0.1) * I")),
     )
 
     def infected_at(c):
-        return exp(-((c / 1.2) ** 1.5)) * quad(lambda a: (1 + a / 8) * exp(-0.1 * a), c, 8)[0]
+        return kernel(c) * 10 * (exp(-0.1 * (first_age + c)) - exp(-4))
 
-    assert_covers(spectra.r0(model).r0, quad(infected_at, 0.5, 8, epsabs=1e-13, epsrel=1e-13)[0])
+    exact = quad(infected_at, 0, 40 - first_age, points=[0.002, 0.03, 0.5, 1, 5], epsabs=0, epsrel=1e-13)[0]
+    assert_covers(spectra.r0(model).r0, exact, reference=1e-12)
 
 
 def test_a_simulation_follows_the_stages():
+    jumps = [{"age": 1.5, "S": "0.8 * S"}]
     short, long = (
-        spectra.simulate(x, until=3, tol=1e-2) for x in sis_pair(3, contacts=1, beta=3, k=2, mu=0.3)
+        spectra.simulate(x, until=1.5, tol=1e-2)
+        for x in sis_pair(3, contacts=1, beta=3, k=2, mu=0.3, jumps=jumps)
     )
     assert short.infected == approx(long.infected, rel=1e-3)
     assert short.totals["S"] == approx(long.totals["S"], rel=1e-3)
@@ -194,13 +207,12 @@ def test_a_small_outbreak_grows_and_a_disturbed_state_settles_at_the_computed_ra
         integrals={"force": "12 * c * I(b, c)"},
         densities=classes(S=(1, "0.2 * over_c(3 * c * I) - (force + 0.1) * S"))
         | entered(I=("new(force * S)", "-(3 * c + 0.1) * I")),
-        jumps=[{"age": 1.5, "S": "0.8 * S"}],
     )
     result = spectra.analyse(model)
-    outbreak = spectra.simulate(model, 5, seed=1e-14, points=6, tol=1e-2).infected
+    outbreak = spectra.simulate(model, 4, seed=1e-12, points=5, tol=0.1).infected
     assert np.log(outbreak[-1] / outbreak[-2]) == approx(result.growth_rate.value, rel=1e-3)
     (state,) = endemic(result)
-    run = spectra.simulate(model, 10, start=state, seed=1e-4, points=41, tol=1e-2)
+    run = spectra.simulate(model, 10, start=state, seed=1e-4, points=41, tol=0.1)
     late = np.diff(run.infected[20:])
     recurrence = np.linalg.lstsq(np.c_[late[1:-1], late[:-2]], late[2:], rcond=None)[0]
     root = 4 * np.log(max(np.roots([1, *-recurrence]), key=np.imag))
