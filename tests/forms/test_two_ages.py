@@ -88,6 +88,10 @@ def assert_same(pair, solver="scipy"):
     short, long = (spectra.analyse(model, solver=solver) for model in pair)
     assert_same_analysis(short, long)
     assert not short.shortfalls
+    peak, expected = (endemic(x)[0].resonance for x in (short, long))
+    assert (peak and (peak.period, peak.gain)) == (
+        expected and approx((expected.period, expected.gain), 1e-5)
+    )
     return short, long
 
 

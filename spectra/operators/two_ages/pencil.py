@@ -19,6 +19,15 @@ class TwoAgePencil(AgePencil):
     mass p' = along p + entering entry, with convolution = leaving p.
     """
 
+    def as_reading(self, weights: np.ndarray) -> np.ndarray:
+        return self.densities.T @ weights
+
+    def as_source(self, changes: np.ndarray) -> np.ndarray:
+        """That of a convolution is an entry to its paths."""
+        entries, weights = self.convolved @ changes, self.transfer.mesh.weights.ravel()
+        passing = self.entering @ (entries.reshape(-1, len(weights)) / weights).ravel()
+        return self.densities.T @ (changes - self.convolved.T @ entries) + self.passing.T @ passing
+
     def local_rows(self, rows: LocalRows) -> tuple[list[list], list, list[np.ndarray]]:
         grid, slopes = cast(TwoAgeGrid, self.transfer.grid), self.transfer.slopes
         groups, m, order = self.coupling.count, len(slopes.densities), grid.mesh.order

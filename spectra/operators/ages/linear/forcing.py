@@ -17,16 +17,16 @@ def forcing(pencil: AgePencil) -> Forcing:
     def new(formulas: list[Expr]) -> list[Expr]:
         return [add(*(marked(x, route) for route in equations.routes)) for x in formulas]
 
-    def vector(densities: np.ndarray, border: np.ndarray) -> np.ndarray:
-        between = np.zeros(pencil.local_size - densities.size)
-        return np.r_[densities.ravel(), between, spread(border).ravel()]
+    def vector(local: np.ndarray, border: np.ndarray) -> np.ndarray:
+        return np.r_[local, np.zeros(pencil.local_size - len(local)), spread(border).ravel()]
 
-    people = spread(weights * grid.weight[..., None] * grid.is_infected[classes])
-    infected = vector(people, grid.unknowns_of(equations.infected)[None] * 1.0)
+    counted = grid.is_infected[classes] & np.less(classes, len(equations.classes))
+    people = spread(weights * grid.weight[..., None] * counted).ravel()
+    infected = vector(pencil.as_reading(people), grid.unknowns_of(equations.infected)[None] * 1.0)
     if carriers := [x for x in state.structure.carriers() if x.isdisjoint(equations.scalars)]:
-        return Forcing(vector(0 * people, state.border * grid.unknowns_of(carriers[0])), infected)
+        return Forcing(vector(np.empty(0), state.border * grid.unknowns_of(carriers[0])), infected)
     aged = spread(weights * state.nodal(new(equations.at_each_age))[..., classes])
     ageless = spread(state.ageless(new(equations.without_age)))
     born = pencil.inflow @ ageless[:, classes].ravel()
     scalars = ageless[:, len(equations.densities) + grid.border.field_of_unknown]
-    return Forcing(vector(aged.ravel() + born, scalars), infected)
+    return Forcing(vector(pencil.as_source(aged.ravel() + born), scalars), infected)

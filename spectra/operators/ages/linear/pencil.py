@@ -157,6 +157,14 @@ class AgePencil:
     def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return vector[: self.local_size], vector[self.local_size :]
 
+    def as_reading(self, weights: np.ndarray) -> np.ndarray:
+        """Weights on the densities, as weights on the unknowns before the moments."""
+        return weights
+
+    def as_source(self, changes: np.ndarray) -> np.ndarray:
+        """What is added to the changes of the densities, in weak form, as a source for the same unknowns."""
+        return changes
+
     def border_of(self, vector: np.ndarray) -> np.ndarray:
         return vector[self.local_size :].reshape(self.coupling.count, -1)
 
