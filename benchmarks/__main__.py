@@ -6,7 +6,7 @@ Each ratio comes from one run, with one BLAS thread a process.
 import argparse
 from pathlib import Path
 
-from benchmarks import collocation, many_groups, many_sets, one_population, studies
+from benchmarks import collocation, many_groups, many_sets, one_population, seasons, studies
 from spectra.solvers.selection import choose
 
 # Each with whether it needs the published data, and whether it needs SLEPc and mpiexec.
@@ -21,6 +21,7 @@ BENCHMARKS = {
     "sweep": (studies.sweeping, False, False),
     "sets": (many_sets.many_sets, False, False),
     "sensitivity": (studies.sensitivities, False, False),
+    "seasons": (seasons.against_monodromy, True, False),
     "collocation": (collocation.against_collocation, False, False),
 }
 
