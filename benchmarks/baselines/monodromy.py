@@ -1,4 +1,4 @@
-"""Periodic R0 the usual way (Wang and Zhao 2008): a root search on the monodromy matrix of age compartments."""
+"""Periodic R0 the usual way: a root search on the monodromy matrix of age compartments."""
 
 import numpy as np
 from scipy.linalg import expm
@@ -8,7 +8,7 @@ from scipy.optimize import newton
 def periodic_r0(
     new: np.ndarray, recovery: float, max_age: float, lengths: np.ndarray, factors: np.ndarray
 ) -> float:
-    """`new` is the matrix of new infections between equal compartments, times `factors` for `lengths` of time."""
+    """`new` holds the new infections between equal compartments, times `factors` for `lengths` of time."""
     count = len(new)
     ageing = count / max_age
     transitions = ageing * np.eye(count, k=-1) - (ageing + recovery) * np.eye(count)

@@ -6,8 +6,6 @@ y(a) = factor * integral of kernel(a, b) integrand(b, u, z) db
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Collection
 from typing import Self
 
 import numpy as np
@@ -21,17 +19,16 @@ from spectra.operators.ages.linear.linearisation import AgeLinearisation
 from spectra.operators.ages.meshing.landscape import AgeLandscape
 from spectra.operators.ages.state import AgeState
 from spectra.operators.ages.steady import adopted, steady_densities
+from spectra.operators.ages.strength import Strengthening
 from spectra.operators.ages.time.dynamics import Dynamics
 from spectra.operators.ages.time.simulation import simulate
 from spectra.operators.protocol import Block, Weights
 from spectra.operators.records import Run, Shapes, Start
 
 
-class Ages(Grid):
+class Ages(Grid, Strengthening):
     linearisation_type = AgeLinearisation
     dynamics_type = Dynamics
-    _strength: float | None = None  # a factor on the new infections of scalars
-    _plain_scale: np.ndarray | None = None  # the scale before it was strengthened
 
     @property
     def is_linear(self) -> bool:
@@ -120,18 +117,6 @@ class Ages(Grid):
         aged = [*self.equations.changes.values(), *self.equations.births.values(), *self.equations.in_jumps]
         only_scalars = not any(map(routes_in, aged))
         return [*found, *[frozenset(self.equations.scalars)] * only_scalars]
-
-    def strengthened(self, fields: Collection[str], factor: float) -> Self:
-        changed, chosen = copy.copy(self), self.unknowns_of(fields)
-        changed._plain_scale = self.scale if self._plain_scale is None else self._plain_scale
-        changed.scale = changed._plain_scale * np.where(chosen & ~self.is_scalar, factor, 1)
-        changed._strength = factor if (chosen & self.is_scalar).any() else None
-        return changed
-
-    def strength_slope(self, state: AgeState, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
-        if self._strength is not None:
-            return -self._strength * self._new_in_scalars(state)
-        return (residual - state.border) * self.unknowns_of(fields)
 
     def _new_in_scalars(self, state: AgeState) -> np.ndarray:
         new, equations = np.zeros((self.coupling.count, self.border.size)), self.equations

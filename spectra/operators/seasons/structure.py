@@ -9,7 +9,6 @@ residual, and V is a matrix on functions of season and age.
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Collection
 from typing import Self
 
@@ -20,6 +19,7 @@ from spectra.formulas.calculus import marked, routes_in
 from spectra.formulas.expression import add
 from spectra.operators.ages import soundness
 from spectra.operators.ages.meshing.landscape import AgeLandscape
+from spectra.operators.ages.strength import Strengthening
 from spectra.operators.ages.structure import Ages
 from spectra.operators.protocol import Block, Weights
 from spectra.operators.records import Cycle, Run, Start
@@ -35,10 +35,7 @@ from spectra.operators.seasons.state import SeasonState
 from spectra.operators.seasons.steady import periodic_densities
 
 
-class Seasons(SeasonGrid):
-    _strength: float | None = None  # a factor on the new infections of scalars
-    _plain_scale: np.ndarray | None = None  # the scale before it was strengthened
-
+class Seasons(SeasonGrid, Strengthening):
     @property
     def lifetime(self) -> float:
         return self.problem.first_end
@@ -93,9 +90,9 @@ class Seasons(SeasonGrid):
         if self.equations.scalars:
             loss, own = losses(state), self.border.by_node(state.border)[:, -len(self.equations.scalars) :]
             gain = state.through_year(self.equations.scalars.values()).swapaxes(1, 2) + loss * own
-            if self._strength is not None:
-                gain = gain + (self._strength - 1) * self._new_in_scalars(state)
             residual[:, self.is_scalar] -= kept_up(state, loss, gain)
+        if self._strength is not None:
+            residual -= (self._strength - 1) * self._new_in_scalars(state)
         return residual
 
     def linearise(
@@ -139,25 +136,13 @@ class Seasons(SeasonGrid):
 
     def strengthened(self, fields: Collection[str], factor: float) -> Self:
         self.gates, self.at_nodes  # noqa: B018 - worked out now, so that the copies share them
-        changed, chosen = copy.copy(self), self.unknowns_of(fields)
-        changed._plain_scale = self.scale if self._plain_scale is None else self._plain_scale
-        changed.scale = changed._plain_scale * np.where(chosen & ~self.is_scalar, factor, 1)
-        changed._strength = factor if (chosen & self.is_scalar).any() else None
-        return changed
-
-    def strength_slope(self, state: SeasonState, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
-        if self._strength is None:
-            return (residual - state.border) * self.unknowns_of(fields)
-        slope = np.zeros(residual.shape)
-        slope[:, self.is_scalar] = -self._strength * kept_up(
-            state, losses(state), self._new_in_scalars(state)
-        )
-        return slope
+        return super().strengthened(fields, factor)
 
     def _new_in_scalars(self, state: SeasonState) -> np.ndarray:
-        routes = self.equations.routes
-        new = [add(*(marked(x, route) for route in routes)) for x in self.equations.scalars.values()]
-        return state.through_year(new).swapaxes(1, 2)
+        routes, new = self.equations.routes, np.zeros((self.coupling.count, self.border.size))
+        gains = [add(*(marked(x, route) for route in routes)) for x in self.equations.scalars.values()]
+        new[:, self.is_scalar] = kept_up(state, losses(state), state.through_year(gains).swapaxes(1, 2))
+        return new
 
     def heavily_infected(self, free: SeasonState) -> SeasonState:
         mean = self.calendar.mean
