@@ -73,8 +73,8 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
     if paper.r0_route:
         routes["both"] = everyone.estimate
     rate = outbreak.growth.estimate if outbreak.growth else None
-    shortfalls: list[str] = []
-    states = tuple(_endemic(study, state, shortfalls) for state in endemics.states) if endemics else ()
+    missing: list[str] = []
+    states = tuple(_endemic(study, state, missing) for state in endemics.states) if endemics else ()
     healthy: Stability = "stable"
     if endemics and outbreak.has_threshold:
         free, healthy = disease_free_equilibrium(outbreak)
@@ -92,7 +92,7 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
         )
         new, duration = new if np.any(new._values) else None, typical.duration
         shares = by_group(statement, structure, typical.shares)
-    notes = [*paper.remarks(), *_notes(study, endemics), *_disagreements(forms, study.tolerance)]
+    notes = [*paper.remarks(), *_notes(study, endemics), *_disagreements(forms, study.tolerance), *missing]
     of_mean_season = mean_season_r0(study, notes)
     free_state = everyone.found.state
     return Summary(
@@ -110,9 +110,7 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
         group_shares=shares,
         readings=Named(statement.parameters.readings),
         notes=tuple(notes),
-        shortfalls=tuple(
-            dict.fromkeys([*study.shortfalls, *(endemics.shortfalls if endemics else ()), *shortfalls])
-        ),
+        shortfalls=tuple(dict.fromkeys([*study.shortfalls, *(endemics.shortfalls if endemics else ())])),
         solver=solver,
         tol=study.tolerance,
         age_at_infection=new,
@@ -125,7 +123,7 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
     )
 
 
-def _endemic(study: Study, endemic: Endemic, shortfalls: list[str]) -> Equilibrium:
+def _endemic(study: Study, endemic: Endemic, notes: list[str]) -> Equilibrium:
     """With its cycle if there are seasons, and else with its resonance if it is stable."""
     equilibrium = endemic_equilibrium(study.statement, endemic)
     if cycle := cycle_of(endemic.steady.found.state):
@@ -135,8 +133,8 @@ def _endemic(study: Study, endemic: Endemic, shortfalls: list[str]) -> Equilibri
     doing("the resonance")
     try:
         return replace(equilibrium, resonance=resonance(endemic.state, study.tolerance))
-    except ConvergenceError as error:
-        shortfalls.append(f"The resonance was not found: {error}")
+    except ConvergenceError as error:  # no verdict depends on it
+        notes.append(f"The resonance was not found: {error}")
         return equilibrium
 
 

@@ -5,6 +5,8 @@ from ode_models import ode_problem
 from renewal_models import renewal_problem
 from seed_outcome import RIGHT, outcome
 
+import spectra
+
 
 @pytest.mark.parametrize("seed", range(25))
 @pytest.mark.parametrize("generator", [ode_problem, renewal_problem])
@@ -16,3 +18,9 @@ def test_the_analysis_agrees_with_the_reference(generator, seed, solver):
 def test_a_fitted_pole_that_falls_on_a_sample_is_no_candidate():
     kind, detail = outcome(ode_problem(971), "scipy")
     assert kind == RIGHT, detail
+
+
+def test_a_resonance_that_is_not_found_is_a_note_beside_the_verdict():
+    result = spectra.analyse(spectra.System(**renewal_problem(377).system), solver="scipy")
+    assert result.settled and result.equilibria[-1].stability == "stable"
+    assert any("resonance was not found" in note for note in result.notes)

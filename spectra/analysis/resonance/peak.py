@@ -20,7 +20,7 @@ _SEARCH_ORDER, _STEPS_AT_THE_TOP = 7, 8
 _NEAR = 1.02  # the ratio by which a peak may move in one round of closing in
 _FLAT = 1e-5  # a relative fall over one step, which leaves the polynomial an error of about its square
 _ROUNDING = 1e-10
-_MOST_SHIFTS = 12
+_MOST_SHIFTS = 20
 _BESIDE = 1e-3  # of its frequency: a shift on the axis itself may be too near to a root
 
 
