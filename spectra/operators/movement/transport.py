@@ -22,7 +22,7 @@ from spectra.operators.movement.limits import has_few_groups
 Element = ConstantElement | VaryingElement
 
 _SAME_WIDTH = 1e-15  # of an element's older edge: the rounding of the edges themselves
-_BYTES_OF_FACTORS = 50  # measured on plane grids of G groups, for each node and class, over G log2(G)
+_BYTES_OF_FACTORS = 120  # measured on plane grids of G groups, for each node and class, over G log2(G)
 
 
 class SparseTransport:
