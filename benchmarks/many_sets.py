@@ -46,7 +46,6 @@ def _measles() -> None:
         report(
             f"sir-measles, {_described(names, spread)}: times faster than one r0 of the release",
             release / seconds,
-            "at least 30",
             f"{1e3 * seconds:.3f} ms a set, against {1e3 * release:.1f} ms.",
         )
 
@@ -71,7 +70,6 @@ def _smooth_kernel() -> None:
             report(
                 f"smooth kernel, {_described(names, spread)}: times faster than collocation at {what}",
                 theirs / seconds,
-                "above 1" if error == ours else "none",
                 f"{1e3 * seconds:.3f} ms a set, and a largest error of {ours:.0e}, "
                 f"against {1e3 * theirs:.3f} ms and {errors[size]:.0e} on {size} points.",
             )

@@ -4,7 +4,6 @@ Districts differ in births, transmission and recovery, each border has its own r
 from band to band. Times are of the processor, and all include the disease-free state.
 """
 
-import argparse
 import time
 from functools import partial
 from pathlib import Path
@@ -69,9 +68,9 @@ def by_eigs(side: int, data: Path) -> float:
     )
 
 
-def main(data: Path, side: int, solver: str) -> None:
+def against_eigs(data: Path, solvers: list[str], side: int = 50) -> None:
     seconds, values, peaks = [], [], []
-    for job in (partial(r0_alone, side, data, solver), partial(by_eigs, side, data)):
+    for job in (partial(r0_alone, side, data, "scipy"), partial(by_eigs, side, data)):
         start = time.process_time()
         values.append(job())
         seconds.append(time.process_time() - start)
@@ -79,11 +78,3 @@ def main(data: Path, side: int, solver: str) -> None:
     detail = f"{seconds[0]:.1f} s and {peaks[0]:.0f} MB, against {seconds[1]:.1f} s. R0 is {values}."
     report(f"R0 of {side} by {side} districts, times faster than eigs", seconds[1] / seconds[0], detail)
     require("R0", values[0], values[1], 1e-8)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.movement", description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="see docs/performance.md")
-    parser.add_argument("--side", type=int, default=50)
-    parser.add_argument("--solver", default="scipy")
-    main(**vars(parser.parse_args()))

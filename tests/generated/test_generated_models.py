@@ -20,6 +20,11 @@ def test_a_fitted_pole_that_falls_on_a_sample_is_no_candidate():
     assert kind == RIGHT, detail
 
 
+def test_the_error_covers_a_fast_wave_that_outlasts_the_first_range():
+    kind, detail = outcome(renewal_problem(579), "scipy")
+    assert kind == RIGHT, detail
+
+
 def test_a_resonance_that_is_not_found_is_a_note_beside_the_verdict():
     result = spectra.analyse(spectra.System(**renewal_problem(377).system), solver="scipy")
     assert result.settled and result.equilibria[-1].stability == "stable"

@@ -47,19 +47,19 @@ class SensitivityResult(Sensitivities, Reported):
 
     def plot_parameters(self, ax: Axes | None = None, *, of: str = "r0") -> Axes:
         """Bars of the elasticities of "r0", "growth_rate" or "rightmost_root" (its real part)."""
-        from spectra.report.figures import elasticities
+        from spectra.report.figures.studies import elasticities
 
         return elasticities.draw_bars(self, ax, of)
 
     def plot_ages(self, ax: Axes | None = None) -> Axes:
         """The elasticity of R0 to the infections at each age."""
-        from spectra.report.figures import elasticities
+        from spectra.report.figures.studies import elasticities
 
         return elasticities.draw_by_age(self, ax)
 
     def plot_contacts(self, ax: Axes | None = None, *, of: str | None = None) -> Axes:
         """The elasticity of R0 to each cell of the matrix named `of`, by default the first."""
-        from spectra.report.figures import elasticities
+        from spectra.report.figures.studies import elasticities
 
         return elasticities.draw_cells(self, ax, of)
 

@@ -40,13 +40,13 @@ class SimulationResult(Trajectory, Reported):
 
     def plot_infected(self, ax: Axes | None = None) -> Axes:
         """The infected through time, with their error where it is large enough to see."""
-        from spectra.report.figures import simulation
+        from spectra.report.figures.studies import simulation
 
         return simulation.draw_infected(self, ax)
 
     def plot_totals(self, ax: Axes | None = None) -> Axes:
         """The six largest of `totals` through time."""
-        from spectra.report.figures import simulation
+        from spectra.report.figures.studies import simulation
 
         return simulation.draw_totals(self, ax)
 

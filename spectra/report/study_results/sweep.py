@@ -38,7 +38,7 @@ class SweepResult(Grid, Reported):
 
     def plot_stability(self, ax: Axes | None = None) -> Axes:
         """The endemic states and their verdicts: markers for one parameter, a map for two."""
-        from spectra.report.figures import stability
+        from spectra.report.figures.studies import stability
 
         self._require_grid("plot_stability")
         if self.only:
@@ -47,14 +47,14 @@ class SweepResult(Grid, Reported):
 
     def plot_column(self, ax: Axes | None = None, *, of: str = "r0") -> Axes:
         """A numeric column: a curve for one parameter, a heat map for two."""
-        from spectra.report.figures import column
+        from spectra.report.figures.studies import column
 
         self._require_grid("plot_column")
         return column.draw(self, ax, of)
 
     def plot_distribution(self, ax: Axes | None = None, *, of: str = "r0") -> Axes:
         """A histogram of a numeric column, with its median and its central 95%."""
-        from spectra.report.figures import distribution
+        from spectra.report.figures.studies import distribution
 
         return distribution.draw(self, ax, of)
 

@@ -44,13 +44,13 @@ class ThresholdResult(Crossings, Reported):
 
     def plot_branches(self, ax: Axes | None = None) -> Axes:
         """The infected at each steady state: solid where stable, dashed where unstable."""
-        from spectra.report.figures import branches
+        from spectra.report.figures.studies import branches
 
         return branches.draw(self, ax)
 
     def plot_r0(self, ax: Axes | None = None) -> Axes:
         """R0 along the parameter, with all routes as new infections."""
-        from spectra.report.figures import branches
+        from spectra.report.figures.studies import branches
 
         return branches.draw_r0(self, ax)
 

@@ -135,7 +135,8 @@ class Problem:
         return better
 
     def longer(self, mesh: Mesh, factor: float) -> Mesh:
-        parts = int(np.clip(np.ceil((factor - 1) * mesh.end / mesh.widths.max()), 1, 64))
+        """Wider elements would swallow a fast wave at every order alike, and so hide what the cut lost."""
+        parts = int(np.ceil((factor - 1) * mesh.end / mesh.widths.max()))
         return mesh.extended(factor * mesh.end, parts)
 
     def moved_mesh(self, mesh: Mesh, earlier: Problem) -> Mesh:

@@ -9,8 +9,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from spectra.report.figures import grid, style
+from spectra.report.figures import style
 from spectra.report.figures.canvas import labelled, legend
+from spectra.report.figures.studies import grid
 from spectra.studies.sweep import Grid
 
 # Each outcome's marker with its colour, and its shade with its hatch.

@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 
 from spectra.errors import ModelError
 from spectra.models.conventions import Disc
-from spectra.report.figures import grid, heat, style
+from spectra.report.figures import heat, style
 from spectra.report.figures.canvas import explained, labelled
+from spectra.report.figures.studies import grid
 from spectra.studies.sweep import Grid
 
 # The title, the label, and the level at which a verdict changes.

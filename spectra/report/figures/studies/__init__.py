@@ -1,0 +1,1 @@
+"""The figures of thresholds, sweeps, sensitivities and simulations."""
