@@ -47,6 +47,15 @@ def workbook(path: Path, cells: int) -> Reader:
     return partial(read_table, {"contact_matrix": path, "band_width": 85 / bands}, path.parent, 90)
 
 
+def r_list(path: Path, cells: int) -> Reader:
+    """Matrices of 16 bands by country, as Prem et al. publish them."""
+    import rdata
+
+    matrices = np.random.default_rng(0).random((cells // 256, 16, 16))
+    rdata.write_rds(path, {f"C{n}": matrix for n, matrix in enumerate(matrices)})
+    return partial(read_table, {"contact_matrix": path, "object": "C1", "band_width": 5}, path.parent, 90)
+
+
 def ring(path: Path, groups: int, market: bool = False) -> Reader:
     """Each group mixes with itself and its two neighbours."""
     banner = f"%%MatrixMarket matrix coordinate real general\n{groups} {groups} {3 * groups}\n"
@@ -60,6 +69,7 @@ CASES: list[tuple[str, Callable[[Path, int], Reader], int]] = [
     ("long-form matrices, rows", long_matrices, 5120),
     ("life tables, rows", life_tables, 3330),
     ("workbook, cells", workbook, 85**2),
+    ("R list, cells", r_list, 177 * 256),
     ("list of pairs, groups", ring, 10_000),
     ("Matrix Market, groups", partial(ring, market=True), 10_000),
 ]

@@ -28,6 +28,7 @@ def table(headings, *columns, more=""):
         (table("no,lft,n", range(4), STARTS, PEOPLE), {"ages": "lft", "column": "n"}),
         (table("age,n", STARTS, PEOPLE, more="999,2350"), {}),
         (table("age,n", STARTS, PEOPLE, more="-1,2350"), {}),
+        (table("year,age,n", [2020] * 4, STARTS, PEOPLE, more="Total,30,2350"), {}),
         (table("age,n", STARTS, PEOPLE, more="999,7"), {"skip": [6]}),
         (table("age,n", ENGLISH, PEOPLE, more="Σύνολο,2351"), {}),
         (table("age,n", ENGLISH, PEOPLE, more="Unknown,0"), {}),
@@ -64,6 +65,7 @@ def test_counts(read, text, options):
         (table("Age,No. in age band,Percent", ENGLISH, PEOPLE, [21, 20, 20, 38]), {}, 'column = "No. in age'),
         (table("Age,Year 2020,Percent", ENGLISH, PEOPLE, [21, 20, 20, 38]), {}, 'column = "Year 2020"'),
         (table("no,lft,n", range(4), STARTS, PEOPLE), {"column": "n"}, 'ages = "no" or ages = "lft"'),
+        (table("Age,n,Percent", ENGLISH, "500 p|480 p|470*|900 [e]", [21, 20, 20, 38]), {}, 'column = "n"'),
         (table("age,n", STARTS, PEOPLE, more="999,7"), {}, r"like a code.*skip = \[6\]"),
         (table("age,n", ENGLISH, PEOPLE, more="Unknown,7"), {}, r'skip = \["Unknown"\]'),
         (table("age,n", DUTCH, PEOPLE, more="Onbekend,7"), {"band_width": 5}, r'skip = \["Onbekend"\]'),
@@ -137,6 +139,8 @@ def with_margins(entries):
     ("text", "options"),
     [
         (table(",m..0.5.,m..5.10.,m.10.", [1, 2, 3], *ENTRIES.T), {}),
+        (table("10+,5-9,0-4,age", *ENTRIES.T[::-1], BANDS), {}),
+        (table("home.0.4,home.5.9,home.10.", *ENTRIES.T), {}),
         (square(FRENCH), {"band_width": 5}),
         (square(BANDS + "|Samtals", with_margins(ENTRIES)), {}),
         (square(BANDS + "|NA", np.pad(ENTRIES, (0, 1), constant_values=1)), {"skip": ["NA"]}),
@@ -219,7 +223,7 @@ def test_life_tables(read, text, options):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        (table("x,M(x)", STARTS, COMMUTED), {}, "falls at every age"),
+        (table("x,M(x)", STARTS, COMMUTED), {}, "falls with age"),
         (table("x,value", STARTS, COMMUTED), {}, "nothing says"),
         (table("Age,Mortality", STARTS, QX), {}, 'measure = "mx".*measure = "qx"'),
         (table("Age,Death rate,lx", STARTS, QX, LX.round()), {}, 'column = "Death rate" with measure = "qx"'),

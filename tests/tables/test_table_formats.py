@@ -7,6 +7,7 @@ import io
 import json
 import lzma
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -20,6 +21,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.io import mmwrite, savemat
 
+import spectra
 from spectra.errors import ModelError
 from spectra.tables import read_table
 from spectra.tables.formats import archives
@@ -138,6 +140,20 @@ def test_the_reading_names_the_object(read):
     assert table.reading.startswith("w.RData/home/GBR: ")
 
 
+@pytest.mark.filterwarnings("ignore::spectra.errors.ModelWarning")  # the figures are far from reciprocal
+def test_the_manual_s_way_from_socialmixr_to_r0(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "data-files.md").read_text(encoding="utf-8")
+    model = page.split("```toml\n")[1].split("```")[0]
+    from_r = "\n".join(re.findall(r'^    (\w+ = \{.*"uk.rds".*)$', page, re.MULTILINE))
+    (tmp_path / "data.toml").write_text(re.sub(r"(?<=\[parameters\]\n)(.*\n){3}", from_r + "\n", model))
+    (tmp_path / "uk.rds").write_bytes(by_r("socialmixr.rds"))
+    totals = ENTRIES * np.array(PEOPLE)[:, None]
+    radius = max(abs(np.linalg.eigvals((totals + totals.T) / 2 / np.array(PEOPLE)[:, None])))
+    # The one week of an infection is so short that hardly anyone changes band in it.
+    result = spectra.r0(spectra.load(tmp_path / "data.toml"), tol=1e-4)
+    assert float(result.r0) == pytest.approx(365 * 0.04 / 52 * radius, rel=2e-3)
+
+
 def test_the_names_of_dimensions_are_heeded(read):
     assert '"contact.age.group"' in read("contact_matrix", by_r("transposed.rds")).warnings[0]
 
@@ -157,6 +173,7 @@ REFUSALS = {
     "ragged": ("[[1, 2], [3]]", FIVES, "row 2 .* has 1 entries"),
     "null": ("[[1, 2], [3, null]]", FIVES, 'row 2, column 2 is "NA"'),
     "broken JSON": ("[[1, 2],\n[3 4]]", {"name": "c.json"}, "not valid JSON at line 2"),
+    "JSON with a comment": ("// rows\n[[1, 2], [3, 4]]", {"name": "c.json"}, "not valid JSON at line 1"),
     "deep JSON": ("[" * 5000 + "]" * 5000, {}, "nested too deeply"),
     "complex": (written(np.save, ENTRIES + 1j), FIVES, "no matrix"),
     "xls date": (xls(["0-4", 1, 2], [datetime.date(2024, 9, 5), 3, 4]), {}, "row 2, column 1.*date"),

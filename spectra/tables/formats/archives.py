@@ -15,6 +15,7 @@ from spectra.tables.formats.text import MAX_BYTES
 from spectra.tables.wording import fold, listing, quoted, suggestion
 
 COMPRESSIONS: dict[str, Callable[[io.BytesIO], Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_PIECE = 2**18  # bytes
 _NOT_DATA = (".", "readme", "licence", "license")
 
 
@@ -24,10 +25,12 @@ def check_unpacked(size: int) -> None:
 
 
 def decompress(data: bytes, compression: str) -> bytes:
+    unpacked = bytearray()
     with reading(f"{compression} file"), COMPRESSIONS[compression](io.BytesIO(data)) as stream:
-        unpacked = stream.read(MAX_BYTES + 1)
-    check_unpacked(len(unpacked))
-    return unpacked
+        while piece := stream.read(_PIECE):
+            unpacked += piece
+            check_unpacked(len(unpacked))
+    return bytes(unpacked)
 
 
 def open_zip(data: bytes) -> ZipFile:

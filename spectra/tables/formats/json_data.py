@@ -15,7 +15,7 @@ from spectra.tables.wording import quoted
 def load_json(text: str, name: str) -> object | None:
     """The objects in the text, or None if it is not JSON. A CSV file may begin with [0,5) too."""
     start, is_named = text.lstrip()[:1], name.lower().endswith((".json", ".jsonl"))
-    if start not in ("[", "{"):
+    if start not in ("[", "{") and not is_named:
         return None
     check_size(text.count(","))
     try:

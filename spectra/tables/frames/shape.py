@@ -32,6 +32,8 @@ class Shape:
             return Role.DATA if last else Role.DOUBTFUL
         rest = [cells[column] for column in self.figures[1:] if column < len(cells)]
         if is_band(first):
+            # A corner may stand at the right, over labels that follow the values.
+            rest = rest[:-1] if len(rest) > 1 and last.isalpha() and not is_missing(last) else rest
             if sum(map(is_band, rest)) > len(rest) / 2 and not (len(rest) == 1 and is_date(last)):
                 return Role.TEXT
             return Role.DATA if last else Role.DOUBTFUL

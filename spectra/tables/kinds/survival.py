@@ -23,7 +23,7 @@ def agreed_measure(series: Series, named: dict[int, str]) -> tuple[Series, str]:
     values = {column: _values(series, column) for column in named}
     usable = [c for c in named if named[c] != "mx" or not _are_cumulative(values[c])] or list(named)
     for column in sorted(named.keys() - usable):
-        frame.log.notes.append(f"{frame.column_name(column)} falls at every age, so is no death rate")
+        frame.log.notes.append(f"{frame.column_name(column)} falls with age, so is no death rate")
     by_measure = {measure: [c for c in usable if named[c] == measure] for measure in MEASURES}
     measure, *others = (measure for measure in MEASURES if by_measure[measure])
     chosen = only_column(frame, by_measure[measure])
@@ -46,7 +46,7 @@ def require_rates(series: Series) -> None:
     name, option = frame.column_name(column), f"column = {column_option(frame, column)}"
     if _are_cumulative(_values(series, column)):
         raise ModelError(
-            f"{name} falls at every age, as an actuary's M(x) does and no death rate; "
+            f"{name} falls with age, as an actuary's M(x) does and no death rate; "
             'pick another column, or give measure = "mx" if it is one'
         )
     if (survivors := survivors_that_show_qx(series)) is not None:
@@ -91,7 +91,7 @@ def _are_survivors(values: np.ndarray) -> bool:
 def _are_cumulative(values: np.ndarray) -> bool:
     """Whether the values are sums over the ages to come. As rates they would leave nobody alive."""
     known = values[np.isfinite(values)]
-    return len(known) > 2 and _fall(known) and known[0] > 100
+    return len(known) > 2 and known[0] > 100 and np.mean(np.diff(known) <= 0) > 0.75
 
 
 def _fall(values: np.ndarray) -> bool:

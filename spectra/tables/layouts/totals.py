@@ -9,7 +9,7 @@ import numpy as np
 from spectra.errors import ModelError
 from spectra.tables.cells import is_total, plain_number
 from spectra.tables.frames.frame import Frame
-from spectra.tables.frames.numbers import glance
+from spectra.tables.frames.numbers import glance, read_numbers
 from spectra.tables.frames.skipping import skip_option
 from spectra.tables.grid import Row
 from spectra.tables.labels import Form, parse_label
@@ -18,12 +18,17 @@ from spectra.tables.wording import quoted
 
 _ROUNDING = 1e-3  # by which a sum of rounded figures may miss their total
 _FEWEST_TERMS = 3  # with fewer, a band is too often the sum of the others by chance
+_ENOUGH_COLUMNS = 4  # of a matrix, to rule out chance without reading it twice
 _CODE = re.compile(r"99\d*")  # as statistics offices write "all ages" and "not stated"
 
 
 def without_worded_totals(frame: Frame, label: int) -> tuple[Frame, list[Row]]:
     """The frame without the rows that have a word such as Total in place of a label, and those rows."""
     totals = [row for row in frame.rows if is_total(row.cells[label] or row.cells[0])]
+    # A spreadsheet's last row may add up every column, the ages too, and say so in the first.
+    named = [row for row in frame.rows if is_total(row.cells[0])]
+    if named == frame.rows[-1:] != totals[-1:] and len(frame.rows) > 1 and 0 in frame.columns:
+        totals += named
     if len(totals) == len(frame.rows):
         raise ModelError("it has nothing but totals")
     return _without(frame, totals, "the total"), totals
@@ -35,7 +40,7 @@ def without_sums(frame: Frame, label: int, columns: Sequence[int]) -> Frame:
     odd = [row for row in frame.rows if row is coded or _has_no_age(row.cells[label])]
     if not odd or 2 * len(odd) >= len(frame.rows):
         return frame
-    values = glance(frame, columns)
+    values = read_numbers(frame, frame.rows, columns, needed=np.zeros((len(frame.rows), len(columns)), bool))
     sums = [row for row in odd if _is_sum(values, frame.rows.index(row))]
     if coded is not None and coded not in sums:
         raise ModelError(
@@ -47,14 +52,14 @@ def without_sums(frame: Frame, label: int, columns: Sequence[int]) -> Frame:
     ages = [row.cells[label] for row in frame.rows if row not in odd]
     is_open = any(each.form in (Form.OPEN, Form.ABOVE) for each in labels_by_numbers(ages) or ())
     empty = [row for row in odd if is_open and (values[frame.rows.index(row)] == 0).all()]
-    return _without(_without(frame, sums, "the total"), empty, "the zero of no age")
+    return _without(_without(frame, sums, "the total"), empty, "the 0 of unknown age")
 
 
 def warn_of_sum(frame: Frame, label: int | None, columns: Sequence[int]) -> None:
     """Under a plain number, a word or no label at all, a first or last row may be a total all the same."""
     texts = {end: "" if label is None else frame.rows[end].cells[label] for end in (0, -1)}
     ends = [end for end, text in texts.items() if plain_number(text) is not None or not numbers_in(text)]
-    values = glance(frame, columns) if ends else np.empty(0)
+    values = glance(frame, columns[:_ENOUGH_COLUMNS]) if ends else np.empty(0)
     for row in (frame.rows[end] for end in ends if _is_sum(values, end)):
         frame.log.warnings.append(
             f"{frame.row_name(row)} is the sum of the others, and was read as a band; if it is a total, "

@@ -78,4 +78,4 @@ def _after(rising: list[Label]) -> Label:
 
 
 def _wording(text: str) -> str:
-    return re.sub("[0-9]+", "", text)
+    return re.sub("[0-9]+", "#", text)
