@@ -9,10 +9,9 @@ from spectra.errors import ModelError
 from spectra.tables.cells import is_missing, is_number, is_total, is_year
 from spectra.tables.frames.frame import Frame
 from spectra.tables.frames.selection import find_columns
-from spectra.tables.labels import parse_label
 from spectra.tables.wording import words
 
-_FLAGGED = re.compile(r"(\d.*?) ?(?:[a-z*†]{1,2}|[\[(]\w{1,2}[\])])")
+_FLAGGED = re.compile(r"(\d.*?) ?(?:(?!y)[a-z*†]{1,2}|[\[(]\w{1,2}[\])])")
 _INDEX_WORDS = {"index", "unnamed"}
 _TIME_WORDS = {"year", "time", "period", "cohort"}
 
@@ -30,15 +29,16 @@ def value_columns(frame: Frame, wanted: str | int | None, taken: Iterable[int]) 
         return find_columns(frame, wanted, free)
     numeric = [column for column in free if holds_numbers(frame, column) and not is_key(frame, column)]
     # Counts with footnote marks cannot be read, but must not give way to the percentages beside them.
-    numeric = sorted({*numeric, *(column for column in free if _holds_flagged_numbers(frame, column))})
+    numeric = sorted({*numeric, *(column for column in free if holds_flagged_numbers(frame, column))})
     if not numeric:
         raise ModelError("it has no column of values; name it with column, and that of the ages with ages")
     return numeric
 
 
-def _holds_flagged_numbers(frame: Frame, column: int) -> bool:
+def holds_flagged_numbers(frame: Frame, column: int) -> bool:
+    """Such as "470*", or "480 p" for provisional, though one such cell is an age: 480 plus."""
     sample = frame.sample(column)
-    flagged = [found for cell in sample if (found := _FLAGGED.fullmatch(cell)) and not parse_label(cell)]
+    flagged = [found for cell in sample if (found := _FLAGGED.fullmatch(cell))]
     return 2 * len({found[1] for found in flagged if is_number(found[1])}) > max(len(sample), 2)
 
 

@@ -91,7 +91,7 @@ def _are_survivors(values: np.ndarray) -> bool:
 def _are_cumulative(values: np.ndarray) -> bool:
     """Whether the values are sums over the ages to come. As rates they would leave nobody alive."""
     known = values[np.isfinite(values)]
-    return len(known) > 2 and known[0] > 100 and np.mean(np.diff(known) <= 0) > 0.75
+    return bool(len(known) > 2 and known[0] > 100 and np.mean(np.diff(known) <= 0) > 0.75)
 
 
 def _fall(values: np.ndarray) -> bool:

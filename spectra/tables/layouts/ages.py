@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from spectra.errors import ModelError
 from spectra.tables.cells import is_number, plain_number
-from spectra.tables.frames.columns import holds_numbers
+from spectra.tables.frames.columns import holds_flagged_numbers, holds_numbers
 from spectra.tables.frames.frame import Frame, Log
 from spectra.tables.labels import Form, is_band, is_date, parse_label
 from spectra.tables.layouts.axis import sorted_axis
@@ -29,7 +29,7 @@ def age_columns(frame: Frame, among: Sequence[int]) -> list[int]:
             continue
         ages = [cell for cell in sample if parse_label(cell)]
         dates = [cell for cell in sample if is_date(cell)]
-        has_bands = any(map(is_band, ages))
+        has_bands = any(map(is_band, ages)) and not holds_flagged_numbers(frame, column)
         if is_headed_age(frame, column):
             holds_ages = bool(ages or dates or not sample)
         elif mentions_age(frame, column):

@@ -44,6 +44,7 @@ def _is_named(frame: Frame, column: int, wanted: str | int) -> bool:
 
 
 def _ages(frame: Frame, found: list[int], others: list[int]) -> list[int]:
+    """By the best evidence there is: labels such as 5-9, a heading, worded labels, or rising numbers."""
     if labelled := [column for column in found if any(map(is_band, frame.sample(column)))]:
         return labelled
     numeric = [column for column in frame.columns if holds_numbers(frame, column)]
