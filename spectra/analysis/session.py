@@ -12,12 +12,11 @@ from threadpoolctl import ThreadpoolController
 from spectra.analysis.refinement import TIGHTEST
 from spectra.analysis.study import Study
 from spectra.errors import ModelError, naming
-from spectra.models.conventions import Floquet
 from spectra.models.model import Model, statement_of
 from spectra.models.stated.values import is_number
 from spectra.models.statement import Statement
 from spectra.operators.protocol import Structure
-from spectra.operators.structures import couple, first_structure
+from spectra.operators.structures import couple, first_structure, is_replicated
 from spectra.parallel import Communicator
 from spectra.replicas import Replicas
 from spectra.solvers.failures import aborting_on_surprise, failing_together
@@ -59,7 +58,7 @@ class Session:
     def solver_for(self, model: Model) -> SolverUsed:
         statement = statement_of(model)
         parts = len(statement.groups) if statement.groups else 1
-        if _has_seasons(statement):
+        if is_replicated(statement):
             parts = self.world.size if self.replicates else 1
         parts = parts if self.solver == "slepc" and self.distributes else 1
         return SolverUsed(self.solver, self.world.size, min(self.world.size, parts))
@@ -92,7 +91,7 @@ class Session:
             _threads().limit(limits=1),
             np.errstate(all="ignore"),
             closing(
-                open_backend(self.solver, Replicas(ranks) if _has_seasons(statement) else ranks)
+                open_backend(self.solver, Replicas(ranks) if is_replicated(statement) else ranks)
             ) as backend,
             closing(couple(statement, backend)) as coupling,
             failing_together(ranks, "work"),
@@ -100,11 +99,6 @@ class Session:
             naming(statement.source),
         ):
             return work(first_structure(statement, coupling))
-
-
-def _has_seasons(statement: Statement) -> bool:
-    """Then every rank holds all groups, and the ranks share out the cohorts."""
-    return isinstance(statement.conventions.region, Floquet)
 
 
 @cache

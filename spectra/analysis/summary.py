@@ -19,7 +19,7 @@ from spectra.analysis.results import (
     Stability,
     Threshold,
 )
-from spectra.analysis.seasons import cycle_of, generation_by_season, mean_season_r0
+from spectra.analysis.seasons import generation_by_season, mean_season_r0
 from spectra.analysis.session import SolverUsed
 from spectra.analysis.study import Candidate, Study
 from spectra.errors import ConvergenceError
@@ -126,7 +126,8 @@ def summarise(study: Study, endemics: Endemics | None, solver: SolverUsed) -> Su
 def _endemic(study: Study, endemic: Endemic, notes: list[str]) -> Equilibrium:
     """With its cycle if there are seasons, and else with its resonance if it is stable."""
     equilibrium = endemic_equilibrium(study.statement, endemic)
-    if cycle := cycle_of(endemic.steady.found.state):
+    steady = endemic.steady.found.state
+    if cycle := steady.structure.cycle(steady):
         return replace(equilibrium, cycle=cycle)
     if endemic.stability != "stable":
         return equilibrium

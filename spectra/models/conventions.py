@@ -6,13 +6,17 @@ itself in continuous time, and the multiplier exp(lambda period) for a model tha
 
 import cmath
 from dataclasses import dataclass
+from typing import Literal
+
+Swing = Literal["hopf", "flip", "torus"]
 
 
 @dataclass(frozen=True)
 class HalfPlane:
     """Stable roots lie left of the imaginary axis."""
 
-    edge = 0.0
+    edge, fastest = 0.0, cmath.inf  # the second is the highest frequency that a root can show
+    side = "left of"
     root_name, leading_root, complete = "λ", "rightmost root", "all right of"
     growth_name = "growth rate"
 
@@ -29,13 +33,22 @@ class HalfPlane:
         """The root is stable if this is below `edge`."""
         return root.real
 
+    def crossing(self, frequency: float, error: float) -> Swing:
+        """What a root of this frequency is called as it passes the edge."""
+        return "hopf"
+
+    @property
+    def of_outbreaks(self) -> "Region":
+        """The region in which the growth of an outbreak is shown."""
+        return self
+
 
 @dataclass(frozen=True)
 class Disc:
     """Stable roots lie inside the unit circle."""
 
     period: float = 1.0
-    edge = 1.0
+    edge, side = 1.0, "inside"
     root_name, leading_root, complete = "multiplier", "largest multiplier", "all outside"
     growth_name = "dominant multiplier"
 
@@ -51,10 +64,28 @@ class Disc:
     def level(self, root: complex) -> float:
         return abs(root)
 
+    def crossing(self, frequency: float, error: float) -> Swing:
+        return "hopf"
+
+    @property
+    def fastest(self) -> float:
+        return cmath.pi / self.period
+
+    @property
+    def of_outbreaks(self) -> "Region":
+        return self
+
 
 @dataclass(frozen=True)
 class Floquet(Disc):
     """The same for a model in continuous time whose rates repeat."""
+
+    def crossing(self, frequency: float, error: float) -> Swing:
+        return "flip" if abs(frequency - self.fastest) <= error + 1e-12 * frequency else "torus"
+
+    @property
+    def of_outbreaks(self) -> "Region":
+        return HalfPlane()  # a multiplier could overflow
 
 
 Region = HalfPlane | Disc
@@ -62,8 +93,9 @@ Region = HalfPlane | Disc
 
 @dataclass(frozen=True)
 class Conventions:
-    """With `whole_steps`, ages and times are whole numbers."""
+    """With `whole_steps`, ages and times are whole numbers. `period` is that of the seasons."""
 
     region: Region = HalfPlane()
     age_name: str = "age"
     whole_steps: bool = False
+    period: float | None = None

@@ -266,7 +266,7 @@ def statement_of(model: Model) -> Statement:
         # The papers' formulas and theorems are for constant rates.
         paper = replace(paper, closed_forms=list, theorems=lambda _: [], check_root=lambda _: None)
         paper = replace(paper, has_continuum=lambda: False)
-        conventions = replace(conventions, region=Floquet(period))
+        conventions = replace(conventions, region=Floquet(period), period=period)
     return Statement(
         model.kind,
         model._source,

@@ -1,4 +1,4 @@
-"""What the analysis may also ask where the stable region is `Floquet`: of a model whose rates repeat.
+"""What the finder of Floquet multipliers also asks of a model whose rates repeat.
 
 Its steady states are *cycles*, and its roots are the multipliers of the map over one period.
 """
@@ -10,7 +10,6 @@ import numpy as np
 
 from spectra.operators.backend import LinearMap
 from spectra.operators.protocol import Block, Linearisation, Own, Pencil, Structure, Weights
-from spectra.operators.records import Cycle
 
 
 class PeriodicPencil(Pencil, Protocol):
@@ -47,8 +46,3 @@ class PeriodicStructure(Structure[Own], Protocol):
 
     def with_shorter_elements(self, factor: float) -> Structure:
         """The longest element of time shrinks by this factor at least."""
-
-    def mean_season(self) -> Structure:
-        """The model with its rates averaged over the period."""
-
-    def cycle(self, state: Own) -> Cycle: ...

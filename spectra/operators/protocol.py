@@ -32,6 +32,7 @@ from spectra.operators.loop import Loop
 from spectra.operators.records import (
     Balance,
     CellElasticities,
+    Cycle,
     Envelope,
     Forcing,
     Generation,
@@ -43,6 +44,7 @@ from spectra.operators.records import (
 )
 
 ROUNDING = 2e-13  # the relative error that remains on any mesh
+WIDEST_STRENGTH = 1e3
 
 # "observed" leaves out the densities that no field depends on, since they add no roots.
 # At a disease-free state the linearisation is block triangular in "infected" and "uninfected".
@@ -72,6 +74,7 @@ class Structure(Protocol[Own]):
     vanishing: np.ndarray  # zero when nobody is infected
     mixed: np.ndarray  # acts between groups
     is_scalar: np.ndarray  # has a time derivative of its own
+    widest_strength: float  # the factor on transmission up to which branches are worth following
 
     @property
     def mesh(self) -> Mesh:
@@ -118,6 +121,9 @@ class Structure(Protocol[Own]):
 
     def isolated(self) -> Structure:
         """Without infection from outside: itself, if there is none."""
+
+    def mean_season(self) -> Structure | None:
+        """The model with its rates averaged over the period, if they repeat."""
 
     def require_room(self) -> None:
         """Refuse at once if the endemic states and their roots will not fit in memory."""
@@ -190,6 +196,9 @@ class Structure(Protocol[Own]):
 
     def population_growth(self, state: Own) -> float | None:
         """The rate at which everyone grows, if the densities are shares of them."""
+
+    def cycle(self, state: Own) -> Cycle | None:
+        """The state through one period, if the rates repeat."""
 
     def simulate(self, start: Start, times: np.ndarray, tolerance: float) -> Run: ...
 

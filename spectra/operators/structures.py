@@ -17,6 +17,11 @@ from spectra.operators.steps.structure import Steps
 from spectra.operators.two_ages.structure import TwoAges
 
 
+def is_replicated(statement: Statement) -> bool:
+    """Whether every rank holds all groups. With seasons they do, and share out the cohorts."""
+    return statement.conventions.period is not None
+
+
 def couple(statement: Statement, backend: Backend) -> Coupling:
     groups = statement.groups
     return Coupling(backend, groups.mixing, groups.movement) if groups else Coupling(backend)

@@ -3,7 +3,6 @@
 import math
 
 from spectra.analysis import Equilibrium, SolverUsed, Summary
-from spectra.models.conventions import Disc
 from spectra.models.theory import Theorem
 from spectra.report import numbers
 from spectra.report.layout import Paragraph, Table
@@ -180,7 +179,7 @@ def _completeness(result: Summary) -> list[str]:
     bounds = [
         f"{x.essential_bound:.4g} ({x.kind})" for x in result.equilibria if x.essential_bound is not None
     ]
-    side = "inside" if isinstance(result._conventions.region, Disc) else "left of"
+    side = result._conventions.region.side
     said = [f"Any essential spectrum lies {side} {', '.join(bounds)}."] if bounds else []
     if growth := [
         f"{numbers.estimate(x.population_growth)} ({x.kind})"

@@ -12,7 +12,6 @@ from spectra.analysis.spectrum.regions import finder_for
 from spectra.analysis.states.continuation import TIGHT, Arc, LostBranch, Point, correct
 from spectra.analysis.states.endemic import settle_on, total_infected
 from spectra.errors import ConvergenceError
-from spectra.models.conventions import Floquet
 from spectra.operators.protocol import State, Structure
 from spectra.operators.records import Shapes
 
@@ -112,8 +111,5 @@ def crossing_between(family: Varied, first: Sample, second: Sample, tolerance: f
     infected = total_infected(done.found[1])
     if not frequency:
         return Crossing("transcritical", value, error, infected)
-    region = done.found[1].structure.region
-    if not isinstance(region, Floquet):
-        return Crossing("hopf", value, error, infected, frequency, frequency_error)
-    is_real = abs(frequency - np.pi / region.period) <= frequency_error + 1e-12 * frequency
-    return Crossing("flip" if is_real else "torus", value, error, infected, frequency, frequency_error)
+    kind = done.found[1].structure.region.crossing(frequency, frequency_error)
+    return Crossing(kind, value, error, infected, frequency, frequency_error)

@@ -9,7 +9,6 @@ from spectra.analysis.resonance.response import Response
 from spectra.analysis.results import Resonance
 from spectra.analysis.states.endemic import settle_on, total_infected
 from spectra.errors import ConvergenceError
-from spectra.models.conventions import Disc
 from spectra.operators.protocol import State, Structure
 
 _RATIO = 1.04  # of neighbouring frequencies; a narrower peak is found by its pole
@@ -69,7 +68,7 @@ def resonant_root(state: State, peak: Resonance, roots: np.ndarray) -> complex |
     """The root that makes the peak, if one does: the gain then falls to 0.7 at its distance from the axis."""
     frequency = 2 * np.pi / peak.period
     near = roots[np.abs(roots.imag - frequency) < -roots.real]
-    if not len(near) or isinstance(state.structure.region, Disc):
+    if not len(near) or np.isfinite(state.structure.region.fastest):
         return None
     root = complex(near[np.abs(near - 1j * frequency).argmin()])
     response = _response(state)
@@ -117,10 +116,8 @@ def _top(response: Response, frequency: float, tolerance: float) -> tuple[float,
 
 def _frequencies(state: State) -> np.ndarray:
     structure = state.structure
-    low = _SLOWEST / structure.lifetime
-    if isinstance(structure.region, Disc):
-        high = np.pi / structure.region.period
-    else:
+    low, high = _SLOWEST / structure.lifetime, structure.region.fastest
+    if np.isinf(high):
         losses = structure.linearise(state).characteristic(0.0).divisor[:, structure.is_scalar]
         rates = np.r_[
             np.median(structure.shapes(state).rates, axis=0), losses.ravel(), 1 / structure.lifetime

@@ -41,6 +41,10 @@ class InDisc:
         exponents = np.array([region.exponent(root.value) for root in found.roots], complex)
         return Survey(state, exponents, found.counted_unstable)
 
+    def sketch(self, state: State, frequency: float) -> np.ndarray:
+        found = np.linalg.eigvals(state.structure.linearise(state).pencil.rows().toarray()).astype(complex)
+        return found[found.imag >= 0]
+
     def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:
         region, one = state.structure.region, np.ones((1, 1))
         values = np.linalg.eigvals(state.structure.linearise(state).pencil.rows().toarray())

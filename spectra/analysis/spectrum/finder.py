@@ -50,5 +50,8 @@ class Finder(Protocol):
     def survey(self, state: State, near: Sequence[complex]) -> Survey:
         """Quickly, and without errors."""
 
+    def sketch(self, state: State, frequency: float) -> np.ndarray:
+        """Eigenvalues for a figure, one of each pair, up to a little above the frequency. None is counted."""
+
     def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:
         """The exponent nearest to this one, with its mode. Of one that repeats, the rightmost part."""

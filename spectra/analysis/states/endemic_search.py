@@ -22,14 +22,11 @@ from spectra.analysis.states.newton import settle, settle_and_resolve
 from spectra.analysis.states.scatter import Scatter
 from spectra.analysis.states.seeds import leave_disease_free, lesser_modes
 from spectra.analysis.states.signs import signs_add_up
-from spectra.models.conventions import Floquet
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import MANY_GROUPS
 from spectra.operators.protocol import State, Structure
 
-WIDEST = 1e3  # strengths are searched up to this factor beyond 1 and the critical one
-WIDEST_FOR_MANY_GROUPS = 4.0
-WIDEST_WITH_SEASONS = 5.0  # faster epidemics need more nodes in time, and the work grows as their square
+WIDEST_FOR_MANY_GROUPS = 4.0  # strengths are searched up to such a factor beyond 1 and the critical one
 _TRACING, _CAREFUL = (5, 2e-3), (12, 1e-6)  # order and fit
 _NEAR = 1e-3  # a fold or R0 this near to the model's own strength needs the careful mesh
 _UNSIGNED = 1e-7  # the distance from R0 = 1 within which the search's mesh may be on the other side
@@ -128,8 +125,7 @@ class _Tracer:
         self._last_step = min(fit, 1e-4)
         self._family, self._bounds = Strength(()), (0.0, 0.0)
         self._many = free.structure.coupling.total > MANY_GROUPS
-        widest = WIDEST_WITH_SEASONS if isinstance(free.structure.region, Floquet) else WIDEST
-        self._widest = np.log(WIDEST_FOR_MANY_GROUPS if self._many else widest)
+        self._widest = np.log(WIDEST_FOR_MANY_GROUPS if self._many else free.structure.widest_strength)
 
     def run(self, has_threshold: bool) -> None:
         self._family, critical, mode = self._critical_strength()

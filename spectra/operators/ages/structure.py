@@ -22,11 +22,12 @@ from spectra.operators.ages.steady import adopted, steady_densities
 from spectra.operators.ages.strength import Strengthening
 from spectra.operators.ages.time.dynamics import Dynamics
 from spectra.operators.ages.time.simulation import simulate
-from spectra.operators.protocol import Block, Weights
+from spectra.operators.protocol import WIDEST_STRENGTH, Block, Weights
 from spectra.operators.records import Run, Shapes, Start
 
 
 class Ages(Grid, Strengthening):
+    widest_strength = WIDEST_STRENGTH
     linearisation_type = AgeLinearisation
     dynamics_type = Dynamics
 
@@ -164,6 +165,12 @@ class Ages(Grid, Strengthening):
         if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump
             return None
         return self.coupling.weighted_mean(self.mesh.nodes, density * self.mesh.weights)
+
+    def cycle(self, state: AgeState) -> None:
+        return None
+
+    def mean_season(self) -> None:
+        return None
 
     def life_expectancy(self, free: AgeState) -> float | None:
         return lives.life_expectancy(free)

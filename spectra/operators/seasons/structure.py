@@ -36,6 +36,8 @@ from spectra.operators.seasons.steady import periodic_densities
 
 
 class Seasons(SeasonGrid, Strengthening):
+    widest_strength = 5.0  # faster epidemics need more nodes in time, and the work grows as their square
+
     @property
     def lifetime(self) -> float:
         return self.problem.first_end

@@ -22,7 +22,7 @@ from spectra.models.statement import Statement
 from spectra.operators.border import Border
 from spectra.operators.coupling import Coupling
 from spectra.operators.labels import Labels
-from spectra.operators.protocol import ROUNDING, Block, State, Weights
+from spectra.operators.protocol import ROUNDING, WIDEST_STRENGTH, Block, State, Weights
 from spectra.operators.records import Balance, Run, Shapes, Start
 from spectra.operators.steps.projection import NOTHING_TO_RESOLVE, Projection, through_classes
 
@@ -38,6 +38,7 @@ class OneForce:
 class Steps:
     """The densities of a state are shaped (1, classes, 1, 1). There is no mesh to refine."""
 
+    widest_strength = WIDEST_STRENGTH
     region: Region = Disc()
     rounding = ROUNDING
     groups_are_alike = False
@@ -171,6 +172,12 @@ class Steps:
         return self.coupling.weighted_mean(self.mesh.edges[:-1, None], density)
 
     def population_growth(self, state: State) -> float | None:
+        return None
+
+    def cycle(self, state: State) -> None:
+        return None
+
+    def mean_season(self) -> None:
         return None
 
     def life_expectancy(self, free: State) -> float | None:

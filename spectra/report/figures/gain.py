@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spectra.analysis import Summary
-from spectra.models.conventions import Floquet
 from spectra.models.model import Model
 from spectra.report.figures import style
 from spectra.report.figures.canvas import explained, labelled, legend, logarithmic
@@ -13,7 +12,7 @@ from spectra.studies.curves import gain_curves
 
 def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     ax = labelled(ax, "Resonance", "period of a weak swing in transmission", "gain of the infected")
-    if isinstance(result._conventions.region, Floquet):
+    if result._conventions.period:
         return explained(ax, "Resonance belongs to a model without a period.")
     stable = [
         x for x in style.states(result.equilibria) if x[0].kind == "endemic" and x[0].stability == "stable"

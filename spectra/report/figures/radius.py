@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spectra.analysis import Summary
-from spectra.models.conventions import Floquet, HalfPlane
 from spectra.models.model import Model
 from spectra.report.figures import style
 from spectra.report.figures.canvas import explained, labelled, legend, logarithmic
@@ -13,8 +12,7 @@ from spectra.studies.curves import radius_curve
 
 def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     title = "Invasion" if result.threshold else "Invasion, if no immigrant were infected"
-    region = result._conventions.region
-    region = HalfPlane() if isinstance(region, Floquet) else region  # a multiplier could overflow
+    region = result._conventions.region.of_outbreaks
     ax = labelled(ax, title, region.root_name, r"$r(V_\lambda)$")
     curve = radius_curve(model)
     if not curve.y.any():

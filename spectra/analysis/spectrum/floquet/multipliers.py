@@ -88,6 +88,11 @@ class OfCycles:
         exponents = [state.structure.region.exponent(x) for x in known[np.abs(known) > floor].tolist()]
         return Survey(state, np.array(exponents, complex), unstable)
 
+    def sketch(self, state: State, frequency: float) -> np.ndarray:
+        linearisation = cast(PeriodicStructure, state.structure).linearise(state)
+        found, _ = next(largest(linearisation.pencil, (16, 48)), (np.empty(0, complex), 0))
+        return found[np.abs(found) > smallest_radius(linearisation)]
+
     def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:
         """Where a pair has just met on the real axis, the larger of the two goes on."""
         region, pencil = state.structure.region, _linearised(state, "observed").pencil
