@@ -6,13 +6,16 @@ from spectra.analysis.spectrum.regions import finder_for
 from spectra.analysis.states.endemic import settle_on
 from spectra.operators.protocol import State
 
+_SHIFTS, _SHIFTS_IF_LARGE, _LARGE = 6, 1, 12_000  # the last is of unknowns in A + C
 _SAME = 1e-3  # relative: an eigenvalue that moves more on a finer mesh is the mesh's own
 
 
 def further_roots(state: State, frequency: float) -> np.ndarray:
     """One of each conjugate pair."""
-    finer = settle_on(state.structure.finer(), state).state
-    found, again = (finder_for(x).sketch(x, frequency) for x in (state, finer))
+    structure = state.structure
+    finer, pencil = settle_on(structure.finer(), state).state, structure.linearise(state).reduced().pencil
+    shifts = _SHIFTS_IF_LARGE if pencil.coupling.ranks.sum(len(pencil.mass)) > _LARGE else _SHIFTS
+    found, again = (finder_for(x).sketch(x, frequency, shifts) for x in (state, finer))
     sizes = _SAME * np.abs(found)
     is_root = np.abs(found[:, None] - again).min(axis=1, initial=np.inf) <= sizes
     is_repeat = np.tril(np.abs(found[:, None] - found) <= sizes, -1).any(axis=1)

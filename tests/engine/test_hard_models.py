@@ -151,7 +151,7 @@ def test_fast_waning_puts_the_rightmost_root_far_from_the_real_axis(solver):
         return expm(80 * flow)[5:, :2].sum(axis=1)
 
     force = brentq(lambda f: 3 * responses(f, 0)[0].real - f, 1e-3, 100, xtol=1e-14)
-    root = newton(lambda lam: 3 * responses(force, lam)[1] - 1, -1 + 9j, tol=1e-12)
+    root = newton(lambda lam: 3 * responses(force, lam)[1] - 1, np.complex128(-1 + 9j), tol=1e-12)
     (state,) = endemic(spectra.analyse(waning_immunity(3), solver=solver))
     assert_covers(state.infected, force / 3, 1e-11)
     assert_covers(state.roots[0], root, 1e-10)

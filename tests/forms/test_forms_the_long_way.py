@@ -134,7 +134,9 @@ def test_a_lag_and_a_point_value_have_the_roots_of_the_delay_equation(seed, solv
     def equation(x):
         return x * (x + beta * i + mu) + beta * i * (1 + mu - np.exp(-(mu + x) * delay))
 
-    roots = [newton(equation, 0.1j * k, tol=1e-13, maxiter=200, disp=False) for k in range(1, 12)]
+    roots = [
+        newton(equation, np.complex128(0.1j * k), tol=1e-13, maxiter=200, disp=False) for k in range(1, 12)
+    ]
     rightmost = max((x for x in roots if abs(equation(x)) < 1e-12), key=lambda x: x.real)
     assert_covers(state.roots[0], complex(rightmost.real, abs(rightmost.imag)))
 

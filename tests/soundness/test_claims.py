@@ -20,7 +20,9 @@ def resonant_root(slope, decay):
     def transform(lam):
         return 1 / (lam + decay) - (lam + decay) / ((lam + decay) ** 2 + np.pi**2)
 
-    return newton(lambda lam: slope * transform(lam) / transform(0) - 1, 0.03 + 3.14j, tol=1e-13)
+    return newton(
+        lambda lam: slope * transform(lam) / transform(0) - 1, np.complex128(0.03 + 3.14j), tol=1e-13
+    )
 
 
 @pytest.mark.solver

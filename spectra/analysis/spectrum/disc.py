@@ -41,7 +41,7 @@ class InDisc:
         exponents = np.array([region.exponent(root.value) for root in found.roots], complex)
         return Survey(state, exponents, found.counted_unstable)
 
-    def sketch(self, state: State, frequency: float) -> np.ndarray:
+    def sketch(self, state: State, frequency: float, shifts: int) -> np.ndarray:
         found = np.linalg.eigvals(state.structure.linearise(state).pencil.rows().toarray()).astype(complex)
         return found[found.imag >= 0]
 

@@ -50,7 +50,7 @@ class Finder(Protocol):
     def survey(self, state: State, near: Sequence[complex]) -> Survey:
         """Quickly, and without errors."""
 
-    def sketch(self, state: State, frequency: float) -> np.ndarray:
+    def sketch(self, state: State, frequency: float, shifts: int) -> np.ndarray:
         """Eigenvalues for a figure, one of each pair, up to a little above the frequency. None is counted."""
 
     def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:

@@ -20,15 +20,14 @@ from spectra.analysis.states.disease_free import disease_free
 from spectra.analysis.states.endemic import settle_on
 from spectra.analysis.states.newton import Steady
 from spectra.errors import ConvergenceError
-from spectra.operators.coupling import MANY_GROUPS
 from spectra.operators.protocol import ROUNDING, Block, Linearisation, State, Structure
 from spectra.operators.records import Shapes
 
 Resettle = Callable[[Structure, State], Steady]
 _CLUSTER = 3e-5  # relative; rounding splits a defective triple root by about this much
 _PAST_THE_AXIS = 0.2  # over the lifetime: how far left a verdict alone needs a line
-_SHIFTS, _SHIFTS_FOR_MANY_GROUPS, _PER_SHIFT = 6, 2, 6  # for a sketch
-_ABOVE = 1.25  # times the frequency of interest: how far up those shifts go
+_PER_SHIFT = 6  # eigenvalues, in a sketch
+_ABOVE = 1.25  # times the frequency of interest: how far up its shifts go
 
 
 class InHalfPlane:
@@ -63,14 +62,13 @@ class InHalfPlane:
             unstable = sum(2 if root.imag else 1 for root in located.roots if root.real > 0)
         return Survey(located.linearisation.state, located.roots, unstable)
 
-    def sketch(self, state: State, frequency: float) -> np.ndarray:
+    def sketch(self, state: State, frequency: float, shifts: int) -> np.ndarray:
         structure, steady = state.structure, _linearised(state, "observed")
         height = _ABOVE * max(frequency, 10 / structure.lifetime)
-        count = _SHIFTS_FOR_MANY_GROUPS if structure.coupling.total > MANY_GROUPS else _SHIFTS
-        heights = np.r_[np.linspace(0, height, count), [frequency] * (frequency > 0)]
-        strip, shifts = steady.up_to(0.0, height), 0.1 / structure.lifetime + 1j * heights
+        heights = np.r_[np.linspace(0, height, shifts), [frequency] * (frequency > 0)]
+        strip, places = steady.up_to(0.0, height), 0.1 / structure.lifetime + 1j * heights
         pencil = (strip.linearisation if strip else steady).pencil
-        found = np.concatenate([eigenvalues_near(pencil, shift, _PER_SHIFT) for shift in shifts.tolist()])
+        found = np.concatenate([eigenvalues_near(pencil, shift, _PER_SHIFT) for shift in places.tolist()])
         return (found.real + 1j * np.abs(found.imag))[found.real > leftmost_line(steady)]
 
     def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:

@@ -88,7 +88,7 @@ class OfCycles:
         exponents = [state.structure.region.exponent(x) for x in known[np.abs(known) > floor].tolist()]
         return Survey(state, np.array(exponents, complex), unstable)
 
-    def sketch(self, state: State, frequency: float) -> np.ndarray:
+    def sketch(self, state: State, frequency: float, shifts: int) -> np.ndarray:
         linearisation = cast(PeriodicStructure, state.structure).linearise(state)
         found, _ = next(largest(linearisation.pencil, (16, 48)), (np.empty(0, complex), 0))
         return found[np.abs(found) > smallest_radius(linearisation)]
