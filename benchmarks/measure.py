@@ -1,6 +1,7 @@
 """Timing, checking that a timed answer is right, and jobs in a process of their own."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -55,6 +56,6 @@ def in_own_process(
     done = subprocess.run(
         command, stdout=subprocess.PIPE, text=True, check=True, env=environment(release=release)
     )
-    each = [json.loads(line) for line in done.stdout.splitlines()]
+    each = [json.loads(text) for text in re.findall(r"\{.*?\}", done.stdout)]  # ranks may share a line
     seconds, peak, above = (max(run[key] for run in each) for key in ("seconds", "peak", "above"))
     return Run(seconds, complex(*each[0]["answer"]), peak, above)
