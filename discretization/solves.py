@@ -10,77 +10,83 @@ neighbours:
 
     (1 + z X) u = inflow + h X source.
 
-That takes a few operations for each node in place of a factorisation. Elements are the *last* axis here, so
-that each of those operations runs over all of them.
+That takes a few operations for each node in place of a factorisation. Elements are the *last* two axes here,
+as a `Batch` has them, so that each of those operations runs over all of them.
 """
 
-import math
-from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from discretization.batches import compact
 from discretization.element import element
 
 _FEW_ENTRIES = 16_000  # in all the elements' matrices: one call of LAPACK is then the quickest
-_IN_CACHE = 1024  # elements
 _CHUNK = 2**17  # matrix entries built at a time, so that they stay in the cache
 
 
-def solve_in_parts(
-    batch: tuple[int, ...], widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray
-) -> Iterator[tuple[slice, np.ndarray]]:
-    """Parts of the flattened batch, each with its responses (m, order, m + count, n): to a unit inflow of
-    each class, and then to each source.
+def responses(widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray) -> np.ndarray:
+    """To a unit inflow of each class, and then to each source: (m, order, m + count, ., .).
 
-    `rates` is (*batch, order, m, m) and `sources` (*batch, order, m, count). A singular element gives NaN.
+    `rates` is (m, m, order, ., .) and `sources` (m, order, count, ., .). A singular element gives NaN.
     """
-    widths, kind = np.broadcast_to(widths, batch).ravel(), np.result_type(rates, sources, shift)
-    rates, sources = elements_last(rates, batch, (1, 2, 0)), elements_last(sources, batch, (1, 0, 2))
-    m, order, count, n = sources.shape
-    size = -(-n // -(-n // _IN_CACHE))
-    for part in (slice(first, min(first + size, n)) for first in range(0, n, size)):
-        solved = np.zeros((m, order, m + count, part.stop - part.start), kind)
-        solved[:, :, m:] = sources[..., part]
-        if n * (m * order) ** 2 < _FEW_ENTRIES:
-            inflow = np.eye(m, m + count)
-            # Pivoting leaves rounding in classes that a source never reaches, and they must stay at zero.
-            reached = _reach(rates.any(axis=(2, 3)).tobytes(), m) @ (solved.any(axis=(1, 3)) | (inflow > 0))
-            solved = _by_lapack(widths[part], rates[..., part], shift, inflow, solved)
-            yield part, solved if reached.all() else solved * reached[:, None, :, None]
-        else:
-            _class_by_class(widths[part], np.ascontiguousarray(rates[..., part]), shift, solved)
-            yield part, solved
-
-
-def elements_last(values: np.ndarray, batch: tuple[int, ...], axes: tuple[int, int, int]) -> np.ndarray:
-    """A view, with the last three axes in this order, and the batch as one axis after them."""
-    flat = np.broadcast_to(values, batch + values.shape[-3:]).reshape(math.prod(batch), *values.shape[-3:])
-    return flat.transpose(*(1 + k for k in axes), 0)
-
-
-def _class_by_class(widths: np.ndarray, rates: np.ndarray, shift: complex, given: np.ndarray) -> None:
-    """Overwrites the sources with the solution.
-
-    An inflow is only solved for in the classes that it reaches.
-    """
-    m, feeds = len(rates), rates.any(axis=(2, 3))
-    inflows = np.eye(m, given.shape[2])
-    for block, reached in _in_order(feeds.tobytes(), m):
-        columns: Any = slice(None) if len(reached) == m else [*reached, *range(m, given.shape[2])]
-        fed = given[block] if len(reached) == m else given[block].take(columns, axis=2)
+    m, order, count = sources.shape[:3]
+    kind, inflows = np.result_type(rates, sources, shift), np.eye(m, m + count)
+    feeds = np.broadcast_to(compact(rates).any(axis=(2, 3, 4)), (m, m))
+    shared = compact(sources).shape[3:]
+    given = np.zeros((m, order, m + count, *shared), kind)
+    given[:, :, m:] = compact(sources)
+    if widths.size * (m * order) ** 2 < _FEW_ENTRIES:
+        # Pivoting leaves rounding in classes that a source never reaches, and they must stay at zero.
+        reached = _reach(feeds.tobytes(), m) @ (given.any(axis=(1, 3, 4)) | (inflows > 0))
+        solved = _by_lapack(widths, rates, shift, inflows, given)
+        return solved if reached.all() else solved * reached[:, None, :, None, None]
+    if m == 1:
+        return _of_block(widths, rates, shift, inflows, given)
+    solved = np.zeros((m, order, m + count, *widths.shape), kind)
+    for block, reaching in in_order(feeds):
+        # An inflow is only solved for in the classes that it reaches.
+        columns: Any = slice(None) if len(reaching) == m else [*reaching, *range(m, m + count)]
+        fed = given[block] if len(reaching) == m else given[block].take(columns, axis=2)
+        if len(reaching) > len(block):
+            fed = np.array(np.broadcast_to(fed, fed.shape[:3] + widths.shape))
         for row, k in enumerate(block):
-            for earlier in reached:
+            for earlier in reaching:
                 if feeds[k, earlier] and earlier not in block:
-                    fed[row] += rates[k, earlier][:, None] * given[earlier][:, columns]
-        own, inflow = rates[np.ix_(block, block)], inflows[block][:, columns]
-        if len(block) == 1 and given.shape[1] > 1 and (own[0, 0] == own[0, 0, 0]).all():
-            solved = _by_legendre(widths, widths * (shift - own[0, 0, 0]), inflow[0], fed[0])[None]
-        else:
-            solved = _by_lapack(widths, own, shift, inflow, fed)
-        for row, k in enumerate(block):
-            given[k][:, columns] = solved[row]
+                    fed[row] += rates[k, earlier][:, None] * solved[earlier][:, columns]
+        own = rates[np.ix_(block, block)] if len(block) > 1 else rates[None, None, block[0], block[0]]
+        for k, values in zip(
+            block, _of_block(widths, own, shift, inflows[block][:, columns], fed), strict=True
+        ):
+            solved[k][:, columns] = values
+    return solved
+
+
+def _matrices(widths: np.ndarray, rates: np.ndarray, shift: complex) -> np.ndarray:
+    """D + h W (shift - rates), from (n,) and (n, order, m, m) to (n, order m, order m)."""
+    n, order, m, _ = rates.shape
+    reference, identity = element(order), np.eye(m)
+    matrices = np.empty((n, order, m, order, m), np.result_type(rates, shift))
+    matrices[:] = reference.derivative[:, None, :, None] * identity[:, None, :]
+    weights = widths[:, None, None, None] * reference.weights[:, None, None]
+    np.einsum("nikil->nikl", matrices)[:] += weights * (shift * identity - rates)
+    return matrices.reshape(n, order * m, order * m)
+
+
+def in_order(feeds: np.ndarray) -> list[tuple[list[int], list[int]]]:
+    """The sets of classes that feed each other, upstream first, each with all the classes that reach it."""
+    return _in_order(feeds.tobytes(), len(feeds))
+
+
+def _of_block(
+    widths: np.ndarray, rates: np.ndarray, shift: complex, inflow: np.ndarray, sources: np.ndarray
+) -> np.ndarray:
+    own = compact(rates[0, 0])
+    if len(rates) > 1 or rates.shape[2] == 1 or not (own[1:] == own[0]).all():
+        return _by_lapack(widths, rates, shift, inflow, sources)
+    z = np.broadcast_to(compact(widths) * (shift - own[0]), widths.shape)
+    return _by_legendre(compact(widths), z, inflow[0], sources[0])[None]
 
 
 @cache
@@ -94,7 +100,6 @@ def _reach(feeds: bytes, m: int) -> np.ndarray:
 
 @cache
 def _in_order(feeds: bytes, m: int) -> list[tuple[list[int], list[int]]]:
-    """The sets of classes that feed each other, upstream first, each with all the classes that reach it."""
     reach = _reach(feeds, m)
     blocks = {tuple(np.flatnonzero(row).tolist()) for row in reach & reach.T}
     found = [(list(block), np.flatnonzero(reach[block[0]]).tolist()) for block in sorted(blocks)]
@@ -102,22 +107,23 @@ def _in_order(feeds: bytes, m: int) -> list[tuple[list[int], list[int]]]:
 
 
 def _by_legendre(widths: np.ndarray, z: np.ndarray, inflow: np.ndarray, sources: np.ndarray) -> np.ndarray:
-    """`sources` is (order, columns, n). The rows are eliminated from the highest mode down."""
+    """`sources` is (order, columns, ., .). The rows are eliminated from the highest mode down."""
     order = len(sources)
     integrate, to_nodes, link, corner = _legendre_form(order)
-    modes = _times(integrate, sources)
-    modes *= widths
-    modes[0] += inflow[:, None]
-    links, pivots = link[:, None] * z, np.empty((order, len(z)), z.dtype)  # X[k + 1, k] z = -X[k, k + 1] z
-    pivots[-1] = 1 / (1 + corner * z)
+    given = _times(integrate, sources) * widths
+    given[0] += inflow[:, None, None]
+    modes = np.empty(given.shape[:2] + z.shape, given.dtype)
+    links = link[:, None, None] * z  # X[k + 1, k] z = -X[k, k + 1] z
+    pivots = np.empty((order, *z.shape), z.dtype)
+    pivots[-1], modes[-1] = np.reciprocal(1 + corner * z), given[-1]
     for k in range(order - 2, -1, -1):
         factor = links[k] * pivots[k + 1]
-        modes[k] += factor * modes[k + 1]
-        pivots[k] = 1 / (factor * links[k] + (1 if k else 1 + z / 2))
-    modes[0] *= pivots[0]
+        np.reciprocal(factor * links[k] + (1 if k else 1 + z / 2), out=pivots[k])
+        np.add(factor * modes[k + 1], given[k], out=modes[k])
+        links[k] = factor
+    modes *= pivots[:, None]
     for k in range(1, order):
         modes[k] -= links[k - 1] * modes[k - 1]
-        modes[k] *= pivots[k]
     return _times(to_nodes, modes)
 
 
@@ -140,22 +146,19 @@ def _times(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
 def _by_lapack(
     widths: np.ndarray, rates: np.ndarray, shift: complex, inflow: np.ndarray, sources: np.ndarray
 ) -> np.ndarray:
-    """`sources` is (m, order, columns, n), and `inflow` (m, columns)."""
-    m, order, columns, n = sources.shape
-    reference, size, identity = element(order), order * m, np.eye(m)
-    weights = widths[:, None, None, None] * reference.weights[:, None, None]
-    solved = weights * sources.transpose(3, 1, 0, 2) + reference.left[:, None, None] * inflow
-    diagonal = weights * (shift * identity - rates.transpose(3, 2, 0, 1))
-    derivative = reference.derivative[:, None, :, None] * identity[:, None, :]
-    step = max(1, _CHUNK // max(1, size * size))
-    for first in range(0, n if m else 0, step):
-        right = solved[first : first + step]
-        matrices = np.empty((len(right), order, m, order, m), solved.dtype)
-        matrices[:] = derivative
-        np.einsum("nikil->nikl", matrices)[:] += diagonal[first : first + step]
+    """`sources` is (m, order, columns, ., .), and `inflow` (m, columns)."""
+    (m, order, columns), n, reference = sources.shape[:3], widths.size, element(sources.shape[1])
+    weights = widths[..., None, None, None] * reference.weights[:, None, None]
+    loads = weights * sources.transpose(3, 4, 1, 0, 2) + reference.left[:, None, None] * inflow
+    solved, rates = (
+        loads.reshape(n, order * m, columns),
+        rates.transpose(3, 4, 2, 0, 1).reshape(n, order, m, m),
+    )
+    step = max(1, _CHUNK // max(1, order * m) ** 2)
+    for part in (slice(first, first + step) for first in range(0, n if m else 0, step)):
         try:
-            flat = np.linalg.solve(matrices.reshape(-1, size, size), right.reshape(len(right), size, columns))
-            right[:] = flat.reshape(right.shape)
+            matrices = _matrices(widths.ravel()[part], rates[part], shift)
+            solved[part] = np.linalg.solve(matrices, solved[part])
         except np.linalg.LinAlgError:
-            right[:] = np.nan
-    return solved.transpose(2, 1, 3, 0)
+            solved[part] = np.nan
+    return solved.reshape(loads.shape).transpose(3, 2, 4, 0, 1)

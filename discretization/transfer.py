@@ -4,15 +4,15 @@ An element's *map* takes (inflow, its inputs) to (outflow, its outputs). `slots`
 inputs and outputs each element touches.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse
 
+from discretization.batches import Batch, compact
 from discretization.element import element
-from discretization.solves import elements_last, solve_in_parts
+from discretization.solves import responses
 from discretization.transport import sweep
 
 _HALF_DEGREE = 11
@@ -26,17 +26,17 @@ def element_maps(
 
     `outlet` is (..., outputs, order, m) and holds the quadrature weights.
     """
-    batch = np.broadcast_shapes(rates.shape[:-3], inlet.shape[:-3], outlet.shape[:-3])
-    (order, m, inputs), reads = inlet.shape[-3:], elements_last(outlet, batch, (0, 2, 1))
-    maps = np.zeros(
-        (m + len(reads), m + inputs, math.prod(batch)), np.result_type(rates, shift, inlet, outlet)
-    )
-    read = np.flatnonzero(outlet.any(axis=tuple(range(outlet.ndim - 1))))
-    for part, solved in solve_in_parts(batch, widths, rates, shift, inlet):
-        maps[:m, :, part] = np.tensordot(element(order).right, solved, (0, 1))
-        for k in read:
-            maps[m:, :, part] += np.einsum("qpn,pln->qln", reads[:, k, :, part].astype(maps.dtype), solved[k])
-    return np.moveaxis(maps.reshape(*maps.shape[:2], *batch), (0, 1), (-2, -1))
+    batch, (order, m, inputs) = Batch(*(x.shape[:-3] for x in (rates, inlet, outlet))), inlet.shape[-3:]
+    read, kind = outlet.any(axis=tuple(range(outlet.ndim - 1))), np.result_type(rates, shift, inlet, outlet)
+    widths, rates, inlet = batch.last(widths), batch.last(rates, 1, 2, 0), batch.last(inlet, 1, 0, 2)
+    outlet, right = batch.last(outlet, 2, 0, 1), element(order).right
+    maps = np.zeros((m + outlet.shape[1], m + inputs, *batch.shape), kind)
+    for tile in batch.tiles():
+        solved, own = responses(widths[tile], rates[tile], shift, inlet[tile]), maps[tile]
+        own[:m] = (right @ solved.reshape(m, order, own[0].size)).reshape(own[:m].shape)
+        for k in np.flatnonzero(read):
+            own[m:] += np.einsum("qpab,plab->qlab", compact(outlet[k][tile]).astype(kind), solved[k])
+    return batch.first(maps, 0, 1)
 
 
 class Linker:
@@ -48,11 +48,17 @@ class Linker:
 
     def __init__(self, slots: np.ndarray, size: int) -> None:
         opens = np.r_[True, (slots[1:] != slots[:-1]).any(axis=1)]
-        self._heads, run = np.flatnonzero(opens), np.cumsum(opens) - 1
-        rank, length = np.arange(len(slots)) - self._heads[run], np.bincount(run)[run]
-        gaps = 2 ** np.arange(int(length.max() - 1).bit_length())
-        self._pairs = [(np.flatnonzero((rank % (2 * gap) == 0) & (rank + gap < length)), gap) for gap in gaps]
-        self._slots, self._size = slots[self._heads], size
+        heads, run = np.flatnonzero(opens), np.cumsum(opens) - 1
+        rank, length = np.arange(len(slots)) - heads[run], np.bincount(run)[run]
+        # Each round writes its merged maps after all the earlier ones. `place` says where an element's is now.
+        place, self._rounds, self._room = np.arange(len(slots)), [], len(slots)
+        for gap in 2 ** np.arange(int(length.max() - 1).bit_length()):
+            earlier = np.flatnonzero((rank % (2 * gap) == 0) & (rank + gap < length))
+            self._rounds.append(
+                (place[earlier], place[earlier + gap], slice(self._room, self._room + len(earlier)))
+            )
+            place[earlier], self._room = self._room + np.arange(len(earlier)), self._room + len(earlier)
+        self._heads, self._slots, self._size = place[heads], slots[heads], size
         flat, self._gather = self._slots.ravel(), None
         if not np.array_equal(flat, np.arange(size)):
             self._gather = sparse.csr_matrix(
@@ -61,21 +67,14 @@ class Linker:
 
     def __call__(self, maps: np.ndarray, inflow: np.ndarray) -> np.ndarray:
         """From maps (points, m + q, m + q, elements, chains) and inflow (chains, m, inputs), either of which
-        may be shared by the chains, to (points, chains, outputs, inputs). The maps are overwritten.
+        may be shared by the chains, to (points, chains, outputs, inputs).
         """
         m, size, slots = inflow.shape[1], self._size, self._slots
-        for earlier, gap in self._pairs:
-            first, second = maps.take(earlier, axis=3), maps.take(earlier + gap, axis=3)
-            merged = np.einsum("sikec,skjec->sijec", second[:, :, :m], first[:, :m])
-            merged[:, :, m:] += second[:, :, m:]
-            merged[:, m:] += first[:, m:]
-            maps[:, :, :, earlier] = merged
-        maps = maps.take(self._heads, axis=3)
-        if len(maps) * max(maps.shape[-1], len(inflow)) * size >= _WIDE:
-            return self._run_by_run(maps, inflow)
-        maps = maps.transpose(0, 4, 3, 1, 2)
-        batch = len(maps), max(maps.shape[1], len(inflow))
+        batch, maps = (len(maps), max(maps.shape[-1], len(inflow))), self._merged(maps, m)
         maps = np.broadcast_to(maps, batch + maps.shape[2:]).reshape(batch[0] * batch[1], *maps.shape[2:])
+        if len(maps) * size >= _WIDE:
+            inflow = np.broadcast_to(inflow, (*batch, m, size)).reshape(len(maps), m, size)
+            return self._run_by_run(maps, inflow).reshape(*batch, size, size)
         each = np.arange(len(slots))[:, None]
         arrivals = np.zeros((size, len(maps), len(slots), m), maps.dtype)
         arrivals[slots[:-1], :, each[1:]] = maps[:, :-1, :m, m:].transpose(1, 3, 0, 2)
@@ -92,26 +91,33 @@ class Linker:
         outputs = outputs if self._gather is None else (self._gather @ outputs.T).T
         return outputs.reshape(size, *batch, size).transpose(1, 2, 3, 0)
 
+    def _merged(self, maps: np.ndarray, m: int) -> np.ndarray:
+        """One map for each run: (points, chains, runs, m + q, m + q)."""
+        points, ports, _, elements, chains = maps.shape
+        every = np.empty((ports, ports, self._room, points, chains), maps.dtype)
+        every[:, :, :elements] = maps.transpose(1, 2, 3, 0, 4)
+        for earlier, later, own in self._rounds:
+            first, second, merged = every.take(earlier, axis=2), every.take(later, axis=2), every[:, :, own]
+            merged[:, :m], merged[:, m:] = 0, second[:, m:]
+            merged[m:] += first[m:]
+            for k in range(m):
+                merged += second[:, k, None] * first[k]
+        return every.take(self._heads, axis=2).transpose(3, 4, 2, 0, 1)
+
     def _run_by_run(self, maps: np.ndarray, inflow: np.ndarray) -> np.ndarray:
         """The same, with each step taken for all points and chains at once. Later inputs are still zero."""
-        m, chains = inflow.shape[1], max(maps.shape[-1], len(inflow))
-        maps = np.ascontiguousarray(maps.transpose(3, 1, 2, 0, 4))  # (runs, m + q, m + q, points, chains)
-        passing = np.zeros((m, self._size, maps.shape[3], chains), maps.dtype)
-        passing[:] = inflow.transpose(1, 2, 0)[:, :, None]
-        outputs = np.zeros((self._size, *passing.shape[1:]), maps.dtype)
+        m, passing = inflow.shape[1], inflow.astype(maps.dtype, order="C")
+        outputs = np.zeros((len(maps), self._size, self._size), maps.dtype)
         used = self._size if inflow.any() else 0
-        for slots, own, nonzero in zip(self._slots, maps, maps[:, :, :m].any(axis=(3, 4)), strict=True):
-            rows = [
-                sum(own[i, k] * passing[k, :used] for k in np.flatnonzero(x)) for i, x in enumerate(nonzero)
-            ]
-            for k in range(m):
-                passing[k, :used] = rows[k]
+        for slots, own in zip(self._slots.tolist(), np.ascontiguousarray(maps.swapaxes(0, 1)), strict=True):
+            used = max(used, max(slots) + 1)
+            onward = own[:, :, :m] @ passing[:, :, :used]
             for k, slot in enumerate(slots, m):
-                outputs[slot, :used] += rows[k]
-            outputs[slots[:, None], slots] += own[m:, m:]
-            passing[:, slots] += own[:m, m:]
-            used = max(used, slots.max() + 1)
-        return outputs.transpose(2, 3, 0, 1)
+                onward[:, :, slot] += own[:, :, k]
+            passing[:, :, :used] = onward[:, :m]
+            for k, slot in enumerate(slots, m):
+                outputs[:, slot, :used] += onward[:, k]
+        return outputs
 
 
 def along_line(

@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 
+from discretization.batches import Batch
 from discretization.element import element
 from discretization.mesh import Mesh
-from discretization.solves import solve_in_parts
+from discretization.solves import responses
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,13 @@ def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, source
     `sources` is (..., order, components, count), and the result (..., order, components, components + count).
     A singular element gives NaN.
     """
-    batch = np.broadcast_shapes(rates.shape[:-3], sources.shape[:-3])
-    solved = np.concatenate(
-        [x.transpose(3, 1, 0, 2) for _, x in solve_in_parts(batch, widths, rates, shift, sources)]
-    )
-    return solved.reshape(batch + solved.shape[1:])
+    batch, m = Batch(rates.shape[:-3], sources.shape[:-3]), rates.shape[-1]
+    given = batch.last(widths), batch.last(rates, 1, 2, 0), batch.last(sources, 1, 0, 2)
+    shape = m, rates.shape[-3], m + sources.shape[-1], *batch.shape
+    solved = np.empty(shape, np.result_type(rates, shift, sources))
+    for tile in batch.tiles():
+        solved[tile] = responses(given[0][tile], given[1][tile], shift, given[2][tile])
+    return batch.first(solved, 1, 0, 2)
 
 
 def sweep(propagators: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
@@ -88,19 +91,27 @@ def march(
     arrivals = np.empty((1, len(solved), len(mesh), m), np.result_type(leaving, inflow))
     arrivals[0, :, 0], arrivals[0, :, 1:] = inflow, leaving[:, :-1, :, m]
     entering = sweep(leaving[..., :m], arrivals)[0]
-    return np.einsum("gepkl,gel->gepk", solved[..., :m], entering) + solved[..., m]
+    values = np.array(solved[..., m], entering.dtype)  # in the order that `solved` has in memory
+    for k in range(m):
+        values += solved[..., k] * entering[:, :, None, None, k]
+    return values
 
 
 def march_back(
     mesh: Mesh, rates: np.ndarray, shift: complex, source: np.ndarray, jumps: Jumps | None = None
 ) -> np.ndarray:
     """The adjoint -v' = (rates^T - shift) v + source with v(end) = 0: the same method, in a mirror."""
-    mirror = Mesh(-mesh.edges[::-1], mesh.order)
-    none = np.zeros((1, rates.shape[-1]))
+    mesh, rates, jumps = mirrored(mesh, rates, jumps)
+    return march(mesh, rates, shift, source[:, ::-1, ::-1], np.zeros((1, rates.shape[-1])), jumps)[
+        :, ::-1, ::-1
+    ]
+
+
+def mirrored(mesh: Mesh, rates: np.ndarray, jumps: Jumps | None) -> tuple[Mesh, np.ndarray, Jumps | None]:
     if jumps is not None:
-        jumps = Jumps(len(mesh) - 2 - jumps.after, jumps.matrices.swapaxes(-1, -2), none[None, ..., None])
-    mirrored = march(mirror, rates[:, ::-1, ::-1].swapaxes(-1, -2), shift, source[:, ::-1, ::-1], none, jumps)
-    return mirrored[:, ::-1, ::-1]
+        none = np.zeros((1, 1, rates.shape[-1], 1))
+        jumps = Jumps(len(mesh) - 2 - jumps.after, jumps.matrices.swapaxes(-1, -2), none)
+    return Mesh(-mesh.edges[::-1], mesh.order), rates[:, ::-1, ::-1].swapaxes(-1, -2), jumps
 
 
 def sparse_edges(
@@ -115,21 +126,29 @@ def sparse_edges(
     return at_end(after, mesh.element.right), at_end(after + 1, mesh.element.left).T.tocsr()
 
 
-def sparse_transport(
-    chains: np.ndarray, order: int, components: int
-) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
-    """The weak form of -d/da, and the map from each chain's inflow. `chains` counts the elements of each."""
-    reference, size, each = element(order), order * components, np.arange(chains.sum())
-    starts = (np.cumsum(chains) - chains)[chains > 0]
-    follows = np.delete(each, starts)
+def sparse_transport(chains: np.ndarray, order: int, components: int) -> sparse.csr_matrix:
+    """The weak form of -d/da. `chains` counts the elements of each."""
+    reference, each = element(order), np.arange(chains.sum())
+    follows, shape = np.delete(each, _starts(chains)), (len(each), len(each))
+    passing = _tiled(np.outer(reference.left, reference.right), components, follows, follows - 1, shape)
+    return passing - _tiled(reference.derivative, components, each, each, shape)
 
-    def tiled(block: np.ndarray, rows: np.ndarray, columns: np.ndarray, count: int) -> sparse.csr_matrix:
-        """A block for each component, at each of the given places among `count` block columns."""
-        block = np.kron(block, np.eye(components))
-        (i, j), width = np.nonzero(block), block.shape[1]
-        places = (rows[:, None] * size + i).ravel(), (columns[:, None] * width + j).ravel()
-        return sparse.csr_matrix((np.tile(block[i, j], len(rows)), places), (len(each) * size, count * width))
 
-    passing = tiled(np.outer(reference.left, reference.right), follows, follows - 1, len(each))
-    inflow = tiled(reference.left[:, None], starts, np.flatnonzero(chains), len(chains))
-    return passing - tiled(reference.derivative, each, each, len(each)), inflow
+def sparse_inflow(chains: np.ndarray, order: int, components: int) -> sparse.csr_matrix:
+    """From each chain's inflow to the weak form."""
+    shape = int(chains.sum()), len(chains)
+    return _tiled(element(order).left[:, None], components, _starts(chains), np.flatnonzero(chains), shape)
+
+
+def _starts(chains: np.ndarray) -> np.ndarray:
+    return (np.cumsum(chains) - chains)[chains > 0]
+
+
+def _tiled(
+    block: np.ndarray, components: int, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+) -> sparse.csr_matrix:
+    """A block for each component, at the given places. Those and the shape are counted in blocks."""
+    block = np.kron(block, np.eye(components))
+    (i, j), (height, width) = np.nonzero(block), block.shape
+    places = (rows[:, None] * height + i).ravel(), (columns[:, None] * width + j).ravel()
+    return sparse.csr_matrix((np.tile(block[i, j], len(rows)), places), (shape[0] * height, shape[1] * width))

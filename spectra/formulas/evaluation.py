@@ -7,6 +7,7 @@ from operator import add, mul
 import numpy as np
 from numpy.typing import ArrayLike
 
+from discretization.batches import spread
 from spectra.formulas.expression import OPERATIONS, Expr
 
 Groups = slice | np.ndarray
@@ -26,14 +27,12 @@ class Evaluator:
         self._known: dict[Expr, np.ndarray] = {}
 
     def __call__(self, tree: Expr, unknowns: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
-        """The value, with a leading axis for groups and the full shape of the ages."""
+        """The value, with a leading axis for groups and the full shape of the ages. For reading only."""
         # The branch that `where` does not take may well overflow or divide by zero.
         with np.errstate(all="ignore"):
             value = np.asarray(self._value(tree, unknowns or {}))
         groups = len(value) if value.ndim > len(self.shape) else 1
-        shape = (groups, *self.shape)
-        # Filling a small array is several times quicker than NumPy's broadcast view of it.
-        return value if value.shape == shape else np.full(shape, value)
+        return spread(value, (groups, *self.shape))
 
     def _value(self, node: Expr, unknowns: Mapping[str, np.ndarray]) -> np.ndarray:
         if node.op == "number":

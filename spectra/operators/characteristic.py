@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from spectra.operators.backend import LinearMap
-from spectra.operators.coupling import Coupling, block_diagonal
+from spectra.operators.coupling import FEW_GROUPS, Coupling, block_diagonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +37,25 @@ class Characteristic:
         return self.scale[..., None] * self.blocks
 
     @property
-    def is_matrix_free(self) -> bool:
-        """Whether a product is costly, and `rows` takes one for each column."""
-        return False
+    def is_costly(self) -> bool:
+        """Whether an eigenvalue takes so much work that it pays to carry it on to the next operator."""
+        return self.coupling.total > FEW_GROUPS
+
+    @property
+    def most_restarts(self) -> int:
+        """Of a Krylov method, before another one is tried."""
+        return 100 + self.coupling.total // 10
+
+    def sample(self) -> np.ndarray:
+        """Numbers that change in proportion as the entries of V do."""
+        return self.scaled_blocks
 
     @property
     def has_rows(self) -> bool:
         return True
 
     def formed(self) -> "Characteristic":
-        """The same operator with cheap products, if it `has_rows`."""
+        """The same operator with cheap products, where there is room for that."""
         return self
 
     def only(self, rows: np.ndarray) -> "Characteristic":

@@ -9,7 +9,7 @@ from support import constant_r0, plain_sir
 
 from discretization.kernel import kinked_core
 from discretization.mesh import Mesh
-from discretization.transport import march, march_back, sparse_transport
+from discretization.transport import march, march_back, sparse_inflow, sparse_transport
 from spectra.analysis.session import Session
 from spectra.analysis.states.disease_free import disease_free
 
@@ -65,7 +65,7 @@ def test_marching_back_is_the_adjoint_of_marching():
 
 def test_the_sparse_transport_matrix_solves_the_same_equation():
     mesh = Mesh(np.linspace(0, 2, 9), 10)
-    transport, inflow = sparse_transport(np.array([len(mesh)]), mesh.order, 1)
+    transport, inflow = (x(np.array([len(mesh)]), mesh.order, 1) for x in (sparse_transport, sparse_inflow))
     losses = diags((mesh.weights * (1 + mesh.nodes)).ravel())
     u = spsolve((losses - transport).tocsc(), inflow.toarray().ravel())
     assert u == pytest.approx(exact_decay(mesh.nodes.ravel()), rel=1e-11)

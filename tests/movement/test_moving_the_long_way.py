@@ -57,7 +57,7 @@ def test_a_march_gives_the_same_v_and_its_transpose(name, monkeypatch):
     for dense, marched in zip(formed, session.run(with_groups(name), operators), strict=True):
         matrix = dense.rows().toarray()
         given = np.random.default_rng(0).normal(size=len(matrix))
-        assert marched.is_matrix_free and marched.rows().toarray() == approx(matrix, abs=1e-12)
+        assert marched.is_costly and marched.rows().toarray() == approx(matrix, abs=1e-12)
         for operator in (dense, marched):
             assert operator.apply(given) == approx(matrix @ given, abs=1e-12)
             assert operator.apply(given, True) == approx(given @ matrix, abs=1e-12)

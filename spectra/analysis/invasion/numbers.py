@@ -15,15 +15,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.perron.root import Perron, perron
+from spectra.analysis.perron.root import perron
+from spectra.analysis.perron.scaled import Perron
+from spectra.analysis.perron.tracking import estimated
 from spectra.analysis.perron.unit_radius import UnitRadius, unit_radius
 from spectra.analysis.refinement import Converged, Trial, converge
 from spectra.analysis.states.disease_free import disease_free
 from spectra.errors import ConvergenceError
+from spectra.operators.coupling import FEW_GROUPS
 from spectra.operators.protocol import ROUNDING, Linearisation, State, Structure
 from spectra.operators.records import Shapes
 
 _SMALLEST_LOG = -200.0  # an R below exp of this is zero
+_ROUGH_ORDER = 4
 _MOST_AMPLIFICATION = 500.0  # exp of this is near to overflow
 
 
@@ -139,15 +143,8 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
 
     overflows = linearisation.shift_amplified_by(_MOST_AMPLIFICATION)
     lowest = max(linearisation.lowest_shift, overflows)
-    start = earlier.crossing if earlier else None
-    if start is None:
-        step = 0.1 / structure.lifetime
-        at_zero = max(certain(0.0).radius, 1e-300)
-        slope = float(np.log(certain(step).radius / at_zero) / step)
-        slope = slope if -np.inf < slope < 0 else -structure.lifetime
-        # Between the steps that a fixed delay and an exponential one would take.
-        guess = 2 * (1 - at_zero**0.5) / slope if 1 < at_zero < 1e3 else 0.0
-        start = UnitRadius(guess, slope / at_zero**0.5 if guess else slope, 0.0)
+    start = earlier.crossing if earlier else _estimated_growth(state, lowest)
+    start = start or _first_growth(certain, structure.lifetime)
     crossing = unit_radius(certain, start.at, start.slope, lowest, close)
     mode = radius.mode(crossing)
     if crossing is not None:
@@ -160,6 +157,38 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
     if lowest > overflows and (better := linearisation.reaching_further(overflows)) is not structure:
         return growth_trial(disease_free(better, state), earlier, close)
     return Trial(structure, np.zeros(1), np.zeros(1), lambda: structure.shapes(state), mode)
+
+
+def _first_growth(radius: Callable[[float], Perron], lifetime: float) -> UnitRadius:
+    """From the radius and its slope at 0: between the steps for a fixed delay and for an exponential one."""
+    at_zero, step = max(radius(0.0).radius, 1e-300), 0.1 / lifetime
+    slope = float(np.log(radius(step).radius / at_zero) / step)
+    slope = slope if -np.inf < slope < 0 else -lifetime
+    guess = 2 * (1 - at_zero**0.5) / slope if 1 < at_zero < 1e3 else 0.0
+    return UnitRadius(guess, slope / at_zero**0.5 if guess else slope, 0.0)
+
+
+def _estimated_growth(free: State, lowest: float) -> UnitRadius | None:
+    """Among many groups the long first steps are taken at a low order, and with rough radii."""
+    if free.structure.coupling.total <= FEW_GROUPS or free.structure.groups_are_alike:
+        return None
+    state, last = disease_free(free.structure.with_order(_ROUGH_ORDER), free), None
+    linearisation, fields = (
+        state.structure.linearise(state, "infected"),
+        state.structure.border.field_of_unknown,
+    )
+
+    def radius(shift: float) -> Perron:
+        nonlocal last
+        if (last := estimated(linearisation.characteristic(shift), fields, last and last.right)) is None:
+            raise ConvergenceError("there is no estimate.")
+        return last
+
+    try:
+        first = _first_growth(radius, free.structure.lifetime)
+        return unit_radius(radius, first.at, first.slope, max(lowest, linearisation.lowest_shift), 1e-4)
+    except ConvergenceError:  # the search that follows then starts from nothing
+        return None
 
 
 def growth_rate(free: State, tolerance: float) -> Converged[Mode]:

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spectra.analysis.perron.scaled import EPSILON
 from spectra.operators.characteristic import Characteristic
 
 _MARGINS = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-10)  # of the shift over the last estimate, relative
 _SOLVES = 4
-_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def rayleigh(operator: Characteristic, units: np.ndarray) -> Eigentriple | None:
         return None
     image, overlap = operator.apply(right), ranks.dot(left, right)
     radius = float(ranks.dot(left, image) / overlap)
-    doubt = np.abs(image / radius - right) + 4 * _EPSILON * np.abs(right)
+    doubt = np.abs(image / radius - right) + 4 * EPSILON * np.abs(right)
     error = float(2 * ranks.dot(np.abs(left), doubt) / abs(overlap))
     right = np.where(image != 0, right, 0)  # what is not infected must be exactly so
     return Eigentriple(radius, error, right / ranks.largest(right), left) if radius > 0 else None

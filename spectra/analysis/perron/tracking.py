@@ -1,4 +1,4 @@
-"""The Perron root of a V whose every product is costly, followed from one V to the next.
+"""The Perron root among many groups, followed from one V to the next.
 
 R0 and the growth rate take the root of many nearly equal operators. The last eigenvector alone is no safe
 start: among many groups it sits in a few, and the mode of some others may have overtaken it. So a *survey*
@@ -6,123 +6,109 @@ from all groups finds the two leading eigenvalues roughly, and the eigenvector i
 changed by a part of the lead of the first. The left eigenvector gives just the condition, and may stay rough.
 """
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from spectra.operators.backend import Eigenproblem
+from spectra.analysis.perron.scaled import CERTAIN, EPSILON, Perron, Scaled, units_of_fields
 from spectra.operators.characteristic import Characteristic
 
-_SURVEY, _LEFT = 2e-5, 1e-4  # relative residuals
+_ESTIMATE, _SURVEY, _LEFT = 1e-3, 2e-5, 1e-4  # relative residuals
 _ROUNDING = 1e-12  # a change that is none, as when V is only scaled
-_PER_RESTART, _FEWEST_RESTARTS, _MOST_RESTARTS = 10, 10, 400  # the first counts products
-_MARGIN = 2.0  # on the change that one probe shows
+_MARGIN = 2.0  # on a change: the first eigenvalue may fall by it while the second rises
+_USUAL_CONDITION, _WELL_CONDITIONED = 2.0, 100.0  # up to the second, a rough left eigenvector gives it well
+_ROUGHEST = 1e-9  # error: a mode that has overtaken the last one unseen leads by little more
 
 
 @dataclass(frozen=True)
-class Tracked:
-    """`right` and `left` are in `units`. `image` is that of the probe, and `lead` is relative."""
+class _Last:
+    """`right` and `left` are in `units`, and `lead` is relative."""
 
-    radius: float
-    residual: float
     right: np.ndarray
     left: np.ndarray
     units: np.ndarray
-    image: np.ndarray
+    sample: np.ndarray
     lead: float
 
 
-def tracked(
-    operator: Characteristic, units: np.ndarray, image: np.ndarray, residual: float
-) -> Tracked | None:
-    """`image` is that of `probe`. None if a Krylov method fails. The caller judges the answer."""
-    coupling, ranks = operator.coupling, operator.coupling.ranks
-    last: Tracked | None = coupling.last_perron
-    last = last if last and last.image.shape == operator.shape else None
-    change = _MARGIN * _unevenness(operator, image, last.image) if last else np.inf
-    if last and change < max(last.lead, _ROUNDING):
-        scaled, lead, is_surveyed = _Scaled(operator, last.units), last.lead - change, False
-        guess, left_guess = last.right, last.left
-    else:
-        scaled, is_surveyed = _Scaled(operator, units), True
-        values, vectors = scaled.leading(scaled.product(np.ones(operator.shape)), _SURVEY, count=2)
-        if not len(values):
-            return None
-        guess = left_guess = scaled.real(vectors[0])
-        lead = 1 - values[1].real / values[0].real - 10 * _SURVEY if len(values) > 1 else 0.0
-    right, left = scaled.refined(guess, residual), scaled.refined(left_guess, _LEFT, transposed=True)
-    if right is None or left is None:
+def followed(operator: Characteristic, fields: np.ndarray, enough: float) -> Perron | None:
+    """To the relative error that is `enough`. None unless the root is positive and well conditioned."""
+    coupling, sample = operator.coupling, operator.sample()
+    if coupling.lost_perron or not 0 < coupling.ranks.largest(sample) < np.inf:
         return None
-    if is_surveyed and lead * scaled.distance(guess, right.vector) > _MARGIN * _SURVEY:
+    found = _followed(operator, fields, sample, float(np.clip(enough, CERTAIN / 5, _ROUGHEST)))
+    coupling.lost_perron = found is None
+    return found
+
+
+def estimated(operator: Characteristic, fields: np.ndarray, start: np.ndarray | None) -> Perron | None:
+    """A few digits and no evidence, which may only steer a search."""
+    if (units := units_of_fields(operator, fields)) is None:
+        return None
+    scaled, dot = Scaled(operator, units), operator.coupling.ranks.dot
+    found = _refined(scaled, np.ones(operator.shape) if start is None else start / units, _ESTIMATE)
+    if found is None or not (radius := dot(*found) / dot(found[0], found[0])) > 0:
+        return None
+    return Perron(float(radius), _ESTIMATE / 100, found[0] * units, lambda: found[0] / units)
+
+
+def _followed(
+    operator: Characteristic, fields: np.ndarray, sample: np.ndarray, enough: float
+) -> Perron | None:
+    coupling, dot = operator.coupling, operator.coupling.ranks.dot
+    last: _Last | None = coupling.last_perron
+    change = _MARGIN * _unevenness(operator, sample, last.sample) if last else np.inf
+    is_surveyed = not (last and change < max(last.lead, _ROUNDING))
+    if (last := _surveyed(operator, fields, sample) if is_surveyed else last) is None:
+        return None
+    scaled, lead = Scaled(operator, last.units), last.lead - (0 if is_surveyed else change)
+    if (adjoint := _refined(scaled, last.left, _LEFT, transposed=True)) is None:
+        return None
+    right, left, condition = last.right, adjoint[0], _USUAL_CONDITION
+    for _ in range(2):
+        if (found := _refined(scaled, right, enough / (2 * condition))) is None:
+            return None
+        # Weighed by the left vector, the quotient is far better than its residual promises.
+        right, radius = found[0], float(dot(left, found[1]) / dot(left, found[0]))
+        if (condition := scaled.condition(left, right)) > _WELL_CONDITIONED or not radius > 0:
+            return None
+        if (error := 2 * condition * (scaled.distance(found[1] / radius, right) + 4 * EPSILON)) < enough:
+            break
+    if not error < max(2 * enough, CERTAIN):
+        return None
+    if is_surveyed and lead * scaled.distance(last.right, right) > _MARGIN * _SURVEY:
         lead = 0.0  # with such a lead the vector would have moved less, so the survey took two modes for one
-    # Weighed by the left vector, the quotient is far better than its residual promises.
-    radius = ranks.dot(left.vector, right.image) / ranks.dot(left.vector, right.vector)
-    rest = scaled.distance(right.image / radius, right.vector)
-    coupling.last_perron = Tracked(float(radius), rest, right.vector, left.vector, scaled.units, image, lead)
-    return coupling.last_perron
+    coupling.last_perron = _Last(right, left, last.units, sample, lead)
+    vector = np.where(np.abs(right) > error, right, 0) * last.units
+    vector /= coupling.ranks.largest(vector)
+    return Perron(radius, error, vector, cache(lambda: scaled.left_vector(radius, left)))
 
 
-def probe(operator: Characteristic) -> np.ndarray:
-    """Positive, and uneven so that its image also shows a change in where people move."""
-    return np.random.default_rng(operator.coupling.ranks.rank).uniform(0.2, 1, operator.shape)
+def _surveyed(operator: Characteristic, fields: np.ndarray, sample: np.ndarray) -> _Last | None:
+    if (units := units_of_fields(operator, fields)) is None:
+        return None
+    if (found := Scaled(operator, units).leading(np.ones(operator.shape), _SURVEY, count=2)) is None:
+        return None
+    values, vector = found
+    lead = 1 - values[1] / values[0] - 10 * _SURVEY if len(values) > 1 else 0.0
+    return _Last(vector, vector, units, sample, lead)
+
+
+def _refined(
+    scaled: Scaled, vector: np.ndarray, tolerance: float, transposed: bool = False
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """An eigenvector with this relative residual, and its image."""
+    image, dot = scaled.apply(vector, transposed), scaled.ranks.dot
+    if scaled.distance(image * dot(vector, vector) / dot(vector, image), vector) < tolerance:
+        return vector, image
+    found = scaled.leading(vector, tolerance / 2, transposed=transposed)
+    return None if found is None else (found[1], scaled.apply(found[1], transposed))
 
 
 def _unevenness(operator: Characteristic, new: np.ndarray, old: np.ndarray) -> float:
-    """How far one image is from a multiple of the other, entry by entry."""
-    ratios = (new / old)[(new != 0) | (old != 0)]
+    """How far one sample is from a multiple of the other, entry by entry."""
+    ratios = np.zeros(1) if new.shape != old.shape else (new / old)[(new != 0) | (old != 0)]
     ratios = np.where(np.isfinite(ratios), ratios, 0)
     high, low = operator.coupling.ranks.max(np.array([ratios.max(initial=0), -ratios.min(initial=np.inf)]))
     return float(high / -low - 1) if low < 0 else np.inf
-
-
-class _Product(NamedTuple):
-    vector: np.ndarray
-    image: np.ndarray
-
-
-class _Scaled:
-    """diag(units)^-1 V diag(units), or its transpose."""
-
-    def __init__(self, operator: Characteristic, units: np.ndarray) -> None:
-        self._operator, self._coupling, self.units = operator, operator.coupling, units
-
-    def apply(self, vector: np.ndarray, transposed: bool) -> np.ndarray:
-        if not self._coupling.ranks.largest(vector):  # such as the imaginary part of an eigenvector
-            return vector
-        weights = (1 / self.units if transposed else self.units).reshape(vector.shape)
-        return self._operator.apply(vector * weights, transposed) / weights
-
-    def leading(
-        self, start: _Product, tolerance: float, count: int = 1, transposed: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The eigenvalues have no scale."""
-        coupling = self._coupling
-        size = coupling.ranks.largest(start.image) / coupling.ranks.largest(start.vector)
-        problem = Eigenproblem(
-            lambda x: self.apply(x, transposed) / size, start.vector.ravel(), count, "real"
-        )
-        # Past about one product for each unknown, it is quicker to form V.
-        restarts = max(coupling.total * start.vector.shape[1] // _PER_RESTART, _FEWEST_RESTARTS)
-        return coupling.backend.eigenpairs(
-            replace(problem, tolerance=tolerance, restarts=min(restarts, _MOST_RESTARTS))
-        )
-
-    def refined(self, vector: np.ndarray, tolerance: float, transposed: bool = False) -> _Product | None:
-        found, dot = self.product(vector, transposed), self._coupling.ranks.dot
-        if self.distance(found.image * dot(vector, vector) / dot(vector, found.image), vector) < tolerance:
-            return found
-        values, vectors = self.leading(found, tolerance / 2, transposed=transposed)
-        return self.product(self.real(vectors[0]), transposed) if len(values) else None
-
-    def product(self, vector: np.ndarray, transposed: bool = False) -> _Product:
-        return _Product(vector, self.apply(vector, transposed))
-
-    def real(self, vector: np.ndarray) -> np.ndarray:
-        peak = max(self._coupling.ranks.gather(vector[np.abs(vector).argmax()]), key=abs)
-        return (vector / peak).real.reshape(self._operator.shape)
-
-    def distance(self, other: np.ndarray, vector: np.ndarray) -> float:
-        """Relative to the vector."""
-        dot = self._coupling.ranks.dot
-        return float(np.sqrt(dot(other - vector, other - vector) / dot(vector, vector)))

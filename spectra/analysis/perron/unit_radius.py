@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.analysis.perron.root import EPSILON, Perron
+from spectra.analysis.perron.scaled import EPSILON, Perron
 from spectra.errors import ConvergenceError
 
 _POWERS = np.r_[1e-9, np.linspace(0.005, 2, 400)]

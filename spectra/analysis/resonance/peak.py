@@ -15,7 +15,7 @@ _RATIO = 1.04  # of neighbouring frequencies; a narrower peak is found by its po
 _SLOWEST, _FASTEST = 0.3, 30.0  # over the lifetime, and times the fastest rate of a class
 _SURE = 1e-3  # a relative doubt that hides no peak worth the name
 _SHOWN = 12.0  # a figure spans this factor on each side of the peak
-_SEARCH_ORDER, _STEPS_AT_THE_TOP = 7, 8
+_SEARCH_ORDER, _LOWEST_ORDER, _STEPS_AT_THE_TOP = 7, 8, 8
 _NEAR = 1.02  # the ratio by which a peak may move in one round of closing in
 _FLAT = 1e-5  # a relative fall over one step, which leaves the polynomial an error of about its square
 _ROUNDING = 1e-10
@@ -40,7 +40,9 @@ def resonance(state: State, tolerance: float) -> Resonance | None:
         shapes = partial(response.linearisation.shapes, response.border, 1j * values[0])
         return Trial(structure, values, 0 * values, shapes, steady)
 
-    values = adapt(solve, solve(state.structure, None), first_fit(tolerance)).values
+    # The state comes on the finer of two meshes that agree within the tolerance.
+    coarse = state.structure.with_order(max(state.structure.mesh.order - 3, _LOWEST_ORDER))
+    values = adapt(solve, solve(coarse, state), first_fit(tolerance)).values
     return Resonance(float(2 * np.pi / values[0]), float(values[1])) if len(values) else None
 
 

@@ -22,7 +22,7 @@ from spectra.operators.protocol import Linearisation
 from spectra.operators.records import Strip
 
 _SHARES = np.array([0, 0.6, 1])
-_BATCH = 1_000_000  # numbers in the largest array of one batch of points
+_BATCH = 400_000  # numbers in the largest array of one batch of points
 _FEWEST_POINTS = 9
 _WHOLE = 0.1  # of a half turn: the tail is on another mesh, whose phase differs a little
 _QUICKER = 8  # times fewer points at the start of a scan that only looks for candidates

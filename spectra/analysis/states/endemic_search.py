@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spectra.analysis.perron.root import Perron, perron
+from spectra.analysis.perron.root import perron
+from spectra.analysis.perron.scaled import Perron
 from spectra.analysis.perron.unit_radius import unit_radius
 from spectra.analysis.results import Estimate
 from spectra.analysis.states.continuation import LOOSE, ROUGH, Arc, LostBranch, Point, follow, point_at

@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from discretization.batches import compact, spread
 from spectra.formulas.expression import Expr
 from spectra.operators.ages.grid import Grid, stacked
 from spectra.operators.protocol import State, Structure, Weights
@@ -99,7 +100,8 @@ class AgeState(State):
             for jacobian, (entries, at, values) in zip(pair, places, strict=True):
                 for (i, j), slope in jacobian.items():
                     if weight and i in kept and j in kept:
-                        value = at(slope, values) if weight == 1 else weight * at(slope, values)
+                        value = at(slope, values)
+                        value = value if weight == 1 else spread(weight * compact(value), value.shape)
                         entries[i, j] = entries[i, j] + value if (i, j) in entries else value
         return aged, ageless
 
@@ -111,10 +113,13 @@ class AgeState(State):
 def dense(
     entries: Entries, rows: Sequence[int], columns: Sequence[int], shape: tuple[int, ...]
 ) -> np.ndarray:
-    chosen = {
-        (k, n): entries[i, j] for k, i in enumerate(rows) for n, j in enumerate(columns) if (i, j) in entries
-    }
-    matrix = np.zeros((max(map(len, chosen.values()), default=1), *shape, len(rows), len(columns)))
+    """(groups, *shape, rows, columns), for reading only."""
+    places = ((k, n, (i, j)) for k, i in enumerate(rows) for n, j in enumerate(columns))
+    chosen = {(k, n): compact(entries[ij]) for k, n, ij in places if ij in entries}
+    groups = max((len(entries[rows[k], columns[n]]) for k, n in chosen), default=1)
+    chosen = {place: value for place, value in chosen.items() if value.any()}
+    varying = tuple(map(max, zip((1,) * (1 + len(shape)), *(x.shape for x in chosen.values()), strict=True)))
+    matrix = np.zeros((*varying, len(rows), len(columns)))
     for (k, n), value in chosen.items():
         matrix[..., k, n] = value
-    return matrix
+    return spread(matrix, (groups, *shape, len(rows), len(columns)))

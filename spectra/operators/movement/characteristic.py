@@ -10,6 +10,8 @@ from spectra.operators.characteristic import Characteristic
 from spectra.operators.movement.flows import flow_rows, moved, own_rows
 from spectra.operators.movement.limits import MOST_FOR_ROWS, require_formed
 
+_PER_RESTART, _FEWEST_RESTARTS = 10, 10  # the first counts products
+
 
 class DenseCharacteristic(Characteristic):
     """That of a few groups. `blocks` is (groups, k, N), with columns for the force on every group."""
@@ -41,8 +43,19 @@ class MatrixFreeCharacteristic(Characteristic):
     transported: LinearMap | None = field(kw_only=True)
 
     @property
-    def is_matrix_free(self) -> bool:
+    def is_costly(self) -> bool:
         return self.transported is not None
+
+    @property
+    def most_restarts(self) -> int:
+        """Past about one product for each unknown, it is quicker to form V."""
+        if self.transported is None or not self.has_rows:
+            return super().most_restarts
+        return max(self.coupling.total * len(self.mixed) // _PER_RESTART, _FEWEST_RESTARTS)
+
+    def sample(self) -> np.ndarray:
+        """The image of a positive vector, which is uneven so that it also shows where people move."""
+        return self.apply(np.random.default_rng(self.coupling.ranks.rank).uniform(0.2, 1, self.shape))
 
     @property
     def has_rows(self) -> bool:
@@ -53,7 +66,9 @@ class MatrixFreeCharacteristic(Characteristic):
         require_formed(self.coupling.total * len(self.mixed))
         return self._by_force().toarray().reshape(*self.shape, -1)
 
-    def formed(self) -> DenseCharacteristic:
+    def formed(self) -> Characteristic:
+        if self.transported is None or not self.has_rows:
+            return self
         return DenseCharacteristic(
             self.scaled_blocks, np.ones((1, 1)), self.divisor, self.coupling, self.mixed
         )
@@ -63,6 +78,8 @@ class MatrixFreeCharacteristic(Characteristic):
 
     def apply(self, vector: np.ndarray, transposed: bool = False) -> np.ndarray:
         coupling, border = self.coupling, vector.reshape(self.shape)
+        if not coupling.ranks.largest(vector):  # such as the imaginary part of an eigenvector
+            return vector
         if transposed:
             given = self.scale * border
             image = np.einsum("gkl,gk->gl", self.blocks, given) + self.moves * moved(coupling, given, True)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from discretization.mesh import Mesh
-from discretization.transport import solve_elements, sparse_transport
+from discretization.transport import solve_elements, sparse_inflow, sparse_transport
 from spectra.errors import ModelError
 from spectra.formulas.breaks import crossings, curves_in
 from spectra.formulas.evaluation import Evaluator, Groups
@@ -127,7 +127,8 @@ class Paths:
     def transport(self, groups: int) -> tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix]:
         """For what is on its way to the nodes: mass p' = along p + entering entry,  y = leaving p."""
         order, (decay, weights) = self.mesh.order, self._split
-        along, inflow = sparse_transport(np.tile(self._used.sum(axis=1), groups), order, 1)
+        chains = np.tile(self._used.sum(axis=1), groups)
+        along, inflow = sparse_transport(chains, order, 1), sparse_inflow(chains, order, 1)
         losses, weights = (
             np.broadcast_to(x, (groups, *self.mass.shape)).ravel()
             for x in (decay[..., None] * self.mass, weights)

@@ -1,11 +1,14 @@
 """A + C with a second age. A convolution has no time derivative: it is what leaves the end of its path."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from spectra.operators.ages.linear.pencil import AgePencil, LocalRows
+from spectra.operators.ages.linear.pencil import AgePencil
+from spectra.operators.ages.linear.transfer import Transfer
+from spectra.operators.backend import LinearMap
 from spectra.operators.labels import Labels, joined
 from spectra.operators.two_ages.grid import TwoAgeGrid
 
@@ -19,50 +22,52 @@ class TwoAgePencil(AgePencil):
     mass p' = along p + entering entry, with convolution = leaving p.
     """
 
-    def as_reading(self, weights: np.ndarray) -> np.ndarray:
-        return self.densities.T @ weights
-
-    def as_source(self, changes: np.ndarray) -> np.ndarray:
-        """That of a convolution is an entry to its paths."""
-        entries, weights = self.convolved @ changes, self.transfer.mesh.weights.ravel()
-        passing = self.entering @ (entries.reshape(-1, len(weights)) / weights).ravel()
-        return self.densities.T @ (changes - self.convolved.T @ entries) + self.passing.T @ passing
-
-    def local_rows(self, rows: LocalRows) -> tuple[list[list], list, list[np.ndarray]]:
-        grid, slopes = cast(TwoAgeGrid, self.transfer.grid), self.transfer.slopes
-        groups, m, order = self.coupling.count, len(slopes.densities), grid.mesh.order
-        names, nodes = grid.convolved(slopes.densities), np.arange(groups * grid.mesh.size)
-        paths = [grid.paths(name) for name in names.values()]
+    def __init__(self, transfer: Transfer) -> None:
+        grid, groups, m = (
+            cast(TwoAgeGrid, transfer.grid),
+            transfer.grid.coupling.count,
+            len(transfer.slopes.densities),
+        )
+        names, nodes = grid.convolved(transfer.slopes.densities), np.arange(groups * grid.mesh.size)
+        paths, order = [grid.paths(name) for name in names.values()], grid.mesh.order
         self.along, self.entering, self.leaving = (
             sparse.block_diag(x, "csr") if len(x) > 1 else x[0]
             for x in zip(*(path.transport(groups) for path in paths), strict=True)
         )
-        chosen = np.concatenate([nodes * m + k for k in names])
-        self.convolved = sparse.identity(len(rows.mass), format="csr")[chosen]
+        chosen, count = np.concatenate([nodes * m + k for k in names]), len(nodes) * m
+        self.convolved = sparse.identity(count, format="csr")[chosen]
+        self._transported = sparse.diags(1.0 * ~np.isin(np.arange(count), chosen))
         self.path_densities = np.repeat(list(names), [groups * x.mass.size for x in paths])
-        is_transported = ~np.isin(np.arange(len(rows.mass)), chosen)
-
+        self._path_mass = np.concatenate([np.tile(x.mass.ravel(), groups) for x in paths])
         owners = [(nodes[:: grid.mesh.size, None] + np.repeat(x.owner, order)).ravel() for x in paths]
-        elements = np.concatenate([*owners, np.repeat(nodes, m)]) // order
-        ordering = np.argsort(elements, kind="stable")
-        places = sparse.identity(len(elements), format="csr")[np.argsort(ordering)]
-        self.passing, self.densities = places[: -len(rows.mass)], places[-len(rows.mass) :]
+        self._ordering = np.argsort(np.concatenate([*owners, np.repeat(nodes, m)]) // order, kind="stable")
+        places = sparse.identity(len(self._ordering), format="csr")[np.argsort(self._ordering)]
+        self.passing, self.densities = places[:-count], places[-count:]
+        super().__init__(transfer)
 
-        kept, entering = sparse.diags(1.0 * is_transported), self.entering @ self.convolved
-        both = sparse.bmat(
-            [
-                [self.along, entering @ self.blocks(slopes.rates)],
-                [self.convolved.T @ self.leaving, kept @ rows.own - self.convolved.T @ self.convolved],
-            ],
-            "csr",
-        )
-        fed = sparse.vstack([entering @ sparse.diags(1 / rows.mass) @ rows.inlet, kept @ rows.inlet], "csr")
-        masses = [*(np.tile(x.mass.ravel(), groups) for x in paths), rows.mass * is_transported]
-        within = [
-            [both[ordering][:, ordering], None],
-            [rows.collect @ rows.outlet @ self.densities, -rows.moments],
-        ]
-        return within, [fed[ordering], rows.collect @ rows.direct], [np.concatenate(masses)[ordering]]
+    def local_mass(self) -> np.ndarray:
+        return np.r_[self._path_mass, self._transported @ super().local_mass()][self._ordering]
+
+    def transport(self) -> sparse.csr_matrix:
+        entering = self.entering @ self.convolved @ self.blocks(self.transfer.slopes.rates)
+        own = self._transported @ super().transport() - self.convolved.T @ self.convolved
+        both = sparse.bmat([[self.along, entering], [self.convolved.T @ self.leaving, own]], "csr")
+        return both[self._ordering][:, self._ordering]
+
+    def transport_solver(self, root: complex) -> LinearMap:
+        size = len(self._ordering)
+        shifted = sparse.diags(root * self.mass[:size], format="csr") - self.within[:size, :size]
+        # The transpose is block upper triangular, so pivots stay inside their element and nothing fills in.
+        factors = splu(shifted.T, "NATURAL", relax=1, panel_size=4)
+        return lambda vector, transposed=False: factors.solve(vector, "N" if transposed else "T")
+
+    def as_reading(self, weights: Any) -> Any:
+        return self.densities.T @ weights
+
+    def as_source(self, changes: Any) -> Any:
+        """That of a convolution is an entry to its paths."""
+        entries = self.convolved @ (sparse.diags(1 / super().local_mass()) @ changes)
+        return self.densities.T @ (self._transported @ changes) + self.passing.T @ (self.entering @ entries)
 
     @property
     def to_densities(self) -> sparse.csr_matrix:

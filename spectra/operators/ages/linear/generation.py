@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from discretization.batches import compact, times
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.records import Generation
 
@@ -28,7 +29,7 @@ def generation(
     infected = mesh.integrate(people.sum(axis=-1) * weight) + pooled[:, whole.is_scalar].sum(axis=1)
 
     at_birth = np.einsum("p,gpk->gk", mesh.element.left, adjoint[:, 0])
-    of_scalars = whole.pooled(left / whole.characteristic(0.0).divisor)[:, whole.is_scalar]
+    of_scalars = whole.pooled(left / whole.divisor(np.zeros(1))[0])[:, whole.is_scalar]
     effect = (adjoint * aged).sum(axis=-1)
     at_jumps = (mesh.element.left @ adjoint[:, grid.jump_elements + 1] * jumped).sum(axis=(1, 2))
     total = coupling.mean(
@@ -55,7 +56,7 @@ def infections_end(whole: Transfer) -> bool:
     stated = np.flatnonzero(np.less(slopes.densities, len(equations.classes)))
     infected = equations.infected.intersection(equations.classes)
     ways_out = [
-        slopes.rates[..., stated].any(),
+        any(compact(slopes.rates[..., k]).any() for k in stated),
         (slopes.jump[..., stated].sum(axis=-2) < 1).any(),
         slopes.losses[:, slopes.fields].any(),
         bool(infected & equations.convolutions.keys()),  # at a rate that varies with the time since entry
@@ -68,10 +69,10 @@ def infections_end(whole: Transfer) -> bool:
 def _new_infections(whole: Transfer, marked: Transfer, force: np.ndarray) -> tuple[np.ndarray, ...]:
     """The densities of a mode, and its new infections by age, at birth, at jumps, and of scalars."""
     densities, slopes = whole.response(force, 0.0), marked.slopes
-    aged = slopes.rates @ densities[..., None] + slopes.inlet @ marked.border.fields(force)[..., None]
+    aged = times(slopes.rates, densities) + times(slopes.inlet, marked.border.fields(force))
     born, lumped = marked.inflow @ force[..., None], marked.lumped @ force[..., None]
     jumped = np.zeros((1, 0, densities.shape[-1], 1))
     if jumps := marked.jumps:
         before = whole.mesh.element.right @ densities[:, jumps.after]
         jumped = jumps.matrices @ before[..., None] + jumps.sources @ force[:, None, :, None]
-    return densities, aged[..., 0], born[..., 0], jumped[..., 0], lumped[..., 0]
+    return densities, aged, born[..., 0], jumped[..., 0], lumped[..., 0]

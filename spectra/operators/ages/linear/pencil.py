@@ -6,34 +6,18 @@ followed by its border. Moments and integrals have no time derivative, so the ma
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from discretization.transport import sparse_edges, sparse_transport
+from discretization.factored import Factored
+from discretization.transport import sparse_edges, sparse_inflow, sparse_transport
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.backend import LinearMap
 from spectra.operators.coupling import block_diagonal
 from spectra.operators.labels import Labels
-
-
-@dataclass(frozen=True)
-class LocalRows:
-    """The slopes as sparse matrices. `own` and `inlet` are in weak form, with the transport and the births.
-
-    `collect` takes integrands to moments, and `moments` is the identity on those.
-    """
-
-    own: sparse.csr_matrix
-    inlet: sparse.csr_matrix
-    outlet: sparse.csr_matrix
-    direct: sparse.csr_matrix
-    collect: sparse.csr_matrix
-    moments: sparse.csr_matrix
-    mass: np.ndarray
 
 
 class AgePencil:
@@ -41,25 +25,57 @@ class AgePencil:
 
     def __init__(self, transfer: Transfer) -> None:
         self.transfer, self.coupling, self._mixed = transfer, transfer.grid.coupling, transfer.grid.mixed
-        elements = np.full(self.coupling.count, len(transfer.mesh))
-        self.transport, self.inflow = sparse_transport(
-            elements, transfer.mesh.order, len(transfer.slopes.densities)
-        )
-        rows = self._slopes()
-        within, fed, masses = self.local_rows(rows)
-        self.within, self.fed = sparse.bmat(within, "csr"), sparse.vstack(fed, "csr")
-        self.local_size = self.within.shape[0]
-        self.read, self.lumped = self._border_rows()
         scalars = np.tile(transfer.is_scalar, self.coupling.count)
-        self.mass = np.concatenate([*masses, np.zeros(len(scalars)), scalars])
+        self.mass = np.concatenate([self.local_mass(), np.zeros(len(scalars)), scalars])
+        self.local_size = len(self.mass) - len(scalars)
+        self.read, self.lumped = self._border_rows()
 
-    def local_rows(self, rows: LocalRows) -> tuple[list[list], list, list[np.ndarray]]:
-        """The blocks of `within` and `fed`, and the masses of all but the moments, which come last."""
-        within = [
-            [rows.own, sparse.csr_matrix(rows.inlet.shape)],
-            [rows.collect @ rows.outlet, -rows.moments],
-        ]
-        return within, [rows.inlet, rows.collect @ rows.direct], [rows.mass]
+    def local_mass(self) -> np.ndarray:
+        """That of the local unknowns before the moments."""
+        return self._weights(len(self.transfer.slopes.densities))
+
+    @cached_property
+    def gathered(self) -> sparse.csr_matrix:
+        """From the local unknowns before the moments to the moments."""
+        return self.as_reading((self._collect @ self.blocks(self.transfer.slopes.outlet)).T).T.tocsr()
+
+    @cached_property
+    def fed(self) -> sparse.csr_matrix:
+        transfer, slopes = self.transfer, self.transfer.slopes
+        inlet = self.blocks(slopes.inlet * transfer.mesh.weights[..., None, None]) @ self.to_nodes
+        inlet += self.inflow @ self.blocks(transfer.inflow)
+        if jumps := transfer.jumps:
+            sources = jumps.sources.reshape(len(jumps.sources), -1, transfer.border.size)
+            inlet += self.edges[1] @ self.blocks(sources)
+        direct = self._collect @ self.blocks(slopes.direct) @ self.to_nodes
+        return sparse.vstack([self.as_source(inlet), direct], "csr")
+
+    @cached_property
+    def within(self) -> sparse.csr_matrix:
+        moments = sparse.identity(self.gathered.shape[0])
+        return sparse.bmat([[self.transport(), None], [self.gathered, -moments]], "csr")
+
+    def transport(self) -> sparse.csr_matrix:
+        """The weak form of -d/da + rates, with the jumps."""
+        mesh, slopes, m = self.transfer.mesh, self.transfer.slopes, len(self.transfer.slopes.densities)
+        own = sparse_transport(np.full(self.coupling.count, len(mesh)), mesh.order, m)
+        own += self.blocks(slopes.rates * mesh.weights[..., None, None])
+        if jumps := self.transfer.jumps:  # the transport passes on what leaves an element as it is
+            own += self.edges[1] @ self.blocks(jumps.matrices - np.eye(m)) @ self.edges[0]
+        return own
+
+    def transport_solver(self, root: complex) -> LinearMap:
+        """Solve with root mass - transport."""
+        transfer = self.transfer
+        factors = Factored(transfer.mesh, transfer.slopes.rates, root, transfer.jumps)
+        shape = self.coupling.count, *transfer.mesh.nodes.shape, len(transfer.slopes.densities)
+        return lambda vector, transposed=False: factors.solve(vector.reshape(shape), transposed).ravel()
+
+    @cached_property
+    def inflow(self) -> sparse.csr_matrix:
+        """From the births of each group to the weak form."""
+        mesh, m = self.transfer.mesh, len(self.transfer.slopes.densities)
+        return sparse_inflow(np.full(self.coupling.count, len(mesh)), mesh.order, m)
 
     @cached_property
     def edges(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
@@ -82,7 +98,7 @@ class AgePencil:
     @property
     def to_densities(self) -> sparse.csr_matrix:
         """Picks them out of the local unknowns."""
-        return sparse.eye(self.transport.shape[0], self.local_size, format="csr")
+        return sparse.eye(len(self.local_mass()), self.local_size, format="csr")
 
     @cached_property
     def to_nodes(self) -> sparse.csr_matrix:
@@ -94,47 +110,20 @@ class AgePencil:
         self, changes: sparse.csr_matrix, integrands: sparse.csr_matrix | None = None
     ) -> sparse.csr_matrix:
         """The local rows that changes and integrands at the nodes add to. They enter just as a force does."""
-        collect, weights = self._collect(), self._weights(len(self.transfer.slopes.densities))
-        rows = LocalRows(
-            own=self.transport,
-            inlet=sparse.diags(weights) @ changes,
-            outlet=sparse.csr_matrix((collect.shape[1], len(weights))),
-            direct=sparse.csr_matrix((collect.shape[1], changes.shape[1]))
-            if integrands is None
-            else integrands,
-            collect=collect,
-            moments=sparse.identity(collect.shape[0], format="csr"),
-            mass=weights,
-        )
-        return sparse.vstack(self.local_rows(rows)[1], "csr")
+        weak = self.as_source(sparse.diags(self._weights(len(self.transfer.slopes.densities))) @ changes)
+        if integrands is None:
+            integrands = sparse.csr_matrix((self._collect.shape[1], changes.shape[1]))
+        return sparse.vstack([weak, self._collect @ integrands], "csr")
 
     def _weights(self, components: int) -> np.ndarray:
         return np.tile(np.repeat(self.transfer.mesh.weights, components), self.coupling.count)
 
+    @cached_property
     def _collect(self) -> sparse.csr_matrix:
+        """From integrands at the nodes to moments."""
         collect = self.to_nodes.T.tocsr()
         collect.data = collect.data * self._weights(len(self.transfer.border.meshes))[collect.indices]
         return collect
-
-    def _slopes(self) -> LocalRows:
-        mesh, border, slopes = self.transfer.mesh, self.transfer.border, self.transfer.slopes
-        weights, to_nodes, collect = mesh.weights[..., None, None], self.to_nodes, self._collect()
-        births = self.inflow @ self.blocks(self.transfer.inflow)
-        own = self.transport + self.blocks(slopes.rates * weights)
-        inlet = self.blocks(slopes.inlet * weights) @ to_nodes + births
-        if jumps := self.transfer.jumps:  # the transport passes on what leaves an element as it is
-            leaving, entering = self.edges
-            own += entering @ self.blocks(jumps.matrices - np.eye(len(slopes.densities))) @ leaving
-            inlet += entering @ self.blocks(jumps.sources.reshape(len(jumps.sources), -1, border.size))
-        return LocalRows(
-            own=own,
-            inlet=inlet,
-            outlet=self.blocks(slopes.outlet),
-            direct=self.blocks(slopes.direct) @ to_nodes,
-            collect=collect,
-            moments=sparse.identity(collect.shape[0], format="csr"),
-            mass=self._weights(len(slopes.densities)),
-        )
 
     def _border_rows(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
         transfer, grid, size = self.transfer, self.transfer.grid, self.transfer.border.size
@@ -157,11 +146,11 @@ class AgePencil:
     def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return vector[: self.local_size], vector[self.local_size :]
 
-    def as_reading(self, weights: np.ndarray) -> np.ndarray:
+    def as_reading(self, weights: Any) -> Any:
         """Weights on the densities, as weights on the unknowns before the moments."""
         return weights
 
-    def as_source(self, changes: np.ndarray) -> np.ndarray:
+    def as_source(self, changes: Any) -> Any:
         """What is added to the changes of the densities, in weak form, as a source for the same unknowns."""
         return changes
 
@@ -205,22 +194,30 @@ class AgePencil:
 
             border = (divisor (I - V))^-1 (given + read L^-1 given),   local = L^-1 (given + fed force)
         """
-        shifted = sparse.diags(root * self.split(self.mass)[0], format="csr") - self.within
-        # The transpose is block upper triangular, so pivots stay inside their element and nothing fills in.
         with self.coupling.ranks.together():
-            factors = splu(shifted.T, "NATURAL", relax=1, panel_size=4)
-        del shifted
-        fed_back, read_back = self.fed.T, self.read.T
+            transported = self.transport_solver(root)
+        gathered, first = self.gathered, self.gathered.shape[1]
+        gathered_back, fed_back, read_back = gathered.T, self.fed.T, self.read.T
+
+        def forward(given: np.ndarray) -> np.ndarray:
+            densities = transported(given[:first])
+            return np.concatenate([densities, given[first:] + gathered @ densities])
+
+        def backward(given: np.ndarray) -> np.ndarray:
+            return np.concatenate(
+                [transported(given[:first] + gathered_back @ given[first:], True), given[first:]]
+            )
+
         with self.transfer.characteristic(root).inverse() as solve_border:
 
             def solve(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
                 given, on_border = self.split(vector)
                 if transposed:
-                    local = factors.solve(given)
+                    local = backward(given)
                     border = solve_border(on_border + self._mix(fed_back @ local, True), True)
-                    return np.concatenate([local + factors.solve(read_back @ border), border])
-                local = factors.solve(given, "T")
+                    return np.concatenate([local + backward(read_back @ border), border])
+                local = forward(given)
                 border = solve_border(on_border + self.read @ local)
-                return np.concatenate([local + factors.solve(self.fed @ self._mix(border), "T"), border])
+                return np.concatenate([local + forward(self.fed @ self._mix(border)), border])
 
             yield solve

@@ -21,6 +21,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import brentq
 
+from discretization.batches import compact, times
 from discretization.element import element
 from discretization.mesh import Mesh
 from discretization.rates import abscissa
@@ -88,7 +89,7 @@ class Transfer:
 
     def characteristic(self, shift: complex) -> Characteristic:
         grid, blocks = self.grid, self.blocks(shift)
-        divisor = self._divisor(np.array([shift]))[0]
+        divisor = self.divisor(np.array([shift]))[0]
         is_product = grid.problem.groups_are_alike and self.slopes.block == "infected"
         return Characteristic(blocks, grid.scale / divisor, divisor, grid.coupling, grid.mixed, is_product)
 
@@ -98,7 +99,7 @@ class Transfer:
         return lambda heights: self.scaled(self._blocks(maps(heights), line), line + 1j * heights)
 
     def scaled(self, blocks: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        scale = self.grid.scale / self._divisor(shifts)
+        scale = self.grid.scale / self.divisor(shifts)
         return blocks if (scale == 1).all() else scale[..., None] * blocks
 
     def maps(self, shift: complex) -> np.ndarray:
@@ -183,7 +184,7 @@ class Transfer:
         own = self.slopes.losses[:, self.border.field_of_unknown[self.is_scalar]]
         return np.maximum(own, 2 * max(-line, 0) + 0.1 / self.grid.lifetime)
 
-    def _divisor(self, shifts: np.ndarray) -> np.ndarray:
+    def divisor(self, shifts: np.ndarray) -> np.ndarray:
         shape = len(shifts), len(self.slopes.losses), self.border.size
         divisor = np.ones(shape, np.result_type(shifts, float))
         if self.is_scalar.any():
@@ -194,7 +195,7 @@ class Transfer:
 
     def response(self, force: np.ndarray, shift: complex) -> np.ndarray:
         """The densities u of the mode with this force: (groups, elements, order, densities)."""
-        source = (self.slopes.inlet @ self.border.fields(force)[..., None])[..., 0]
+        source = times(self.slopes.inlet, self.border.fields(force))
         jumps = self.jumps and replace(self.jumps, sources=self.jumps.sources @ force[:, None, :, None])
         return self.march(shift, source, (self.inflow @ force[..., None])[..., 0], jumps)
 
@@ -208,9 +209,8 @@ class Transfer:
 
     def integrands(self, densities: np.ndarray, force: np.ndarray) -> np.ndarray:
         """outlet u + direct z: (groups, elements, order, fields)."""
-        slopes = self.slopes
-        values = slopes.outlet @ densities[..., None] + slopes.direct @ self.border.fields(force)[..., None]
-        return values[..., 0]
+        values, direct = times(self.slopes.outlet, densities), self.slopes.direct
+        return values + times(direct, self.border.fields(force)) if compact(direct).any() else values
 
     def adjoint(self, left: np.ndarray, shift: complex) -> tuple[np.ndarray, np.ndarray]:
         """What a unit of each density, and of each integrand, adds to left . V z.
@@ -219,7 +219,7 @@ class Transfer:
         """
         moments = self.border.through_cores((left * self.grid.scale * ~self.is_scalar)[..., None], True)
         integrands = self.border.fields(self.pooled(moments[..., 0]))
-        source = (integrands[..., None, :] @ self.slopes.outlet)[..., 0, :]
+        source = times(self.slopes.outlet.swapaxes(-1, -2), integrands)
         return self.march_back(shift, source), integrands
 
     def pooled(self, border: np.ndarray) -> np.ndarray:
