@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-_IN_CACHE = 6000  # elements
+_IN_CACHE, _FEWEST_IN_A_TILE = 150_000, 500  # numbers, and elements
 _FEW = 2000  # numbers: below so many, the calls cost more than the arithmetic
 _SMALL_MATRIX = 9  # entries
 
@@ -63,11 +63,11 @@ class Batch:
         flat = values.transpose(*(len(axes) + k for k in self._order), *axes)
         return flat.reshape(self._leading + flat.shape[2:])
 
-    def tiles(self) -> Iterator[tuple]:
-        """Indices of the last two axes, for parts that fit in the cache."""
-        rows, columns = self.shape
-        width = -(-columns // -(-columns // (2 * _IN_CACHE))) if columns else 1
-        height = max(_IN_CACHE // width, 1)
+    def tiles(self, each: int) -> Iterator[tuple]:
+        """Indices of the last two axes, for parts that fit in the cache if an element has `each` numbers."""
+        (rows, columns), most = self.shape, max(_IN_CACHE // max(each, 1), _FEWEST_IN_A_TILE)
+        width = -(-columns // -(-columns // most)) if columns else 1
+        height = max(most // width, 1)
         for row in range(0, rows, height):
             for column in range(0, columns, width):
                 yield ..., slice(row, row + height), slice(column, column + width)

@@ -31,7 +31,7 @@ def element_maps(
     widths, rates, inlet = batch.last(widths), batch.last(rates, 1, 2, 0), batch.last(inlet, 1, 0, 2)
     outlet, right = batch.last(outlet, 2, 0, 1), element(order).right
     maps = np.zeros((m + outlet.shape[1], m + inputs, *batch.shape), kind)
-    for tile in batch.tiles():
+    for tile in batch.tiles(m * order * (m + inputs)):
         solved, own = responses(widths[tile], rates[tile], shift, inlet[tile]), maps[tile]
         own[:m] = (right @ solved.reshape(m, order, own[0].size)).reshape(own[:m].shape)
         for k in np.flatnonzero(read):
@@ -50,7 +50,7 @@ class Linker:
         opens = np.r_[True, (slots[1:] != slots[:-1]).any(axis=1)]
         heads, run = np.flatnonzero(opens), np.cumsum(opens) - 1
         rank, length = np.arange(len(slots)) - heads[run], np.bincount(run)[run]
-        # Each round writes its merged maps after all the earlier ones. `place` says where an element's is now.
+        # Each round puts its merged maps after the earlier ones. `place` says where an element's is now.
         place, self._rounds, self._room = np.arange(len(slots)), [], len(slots)
         for gap in 2 ** np.arange(int(length.max() - 1).bit_length()):
             earlier = np.flatnonzero((rank % (2 * gap) == 0) & (rank + gap < length))

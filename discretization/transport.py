@@ -4,6 +4,7 @@ Nodal arrays are (..., elements, order, components). Each element is solved on i
 and one banded solve then joins them.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +43,7 @@ def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, source
     given = batch.last(widths), batch.last(rates, 1, 2, 0), batch.last(sources, 1, 0, 2)
     shape = m, rates.shape[-3], m + sources.shape[-1], *batch.shape
     solved = np.empty(shape, np.result_type(rates, shift, sources))
-    for tile in batch.tiles():
+    for tile in batch.tiles(math.prod(shape[:3])):
         solved[tile] = responses(given[0][tile], given[1][tile], shift, given[2][tile])
     return batch.first(solved, 1, 0, 2)
 

@@ -57,6 +57,10 @@ class Bands:
 
     def fields(self, unknowns: np.ndarray) -> np.ndarray:
         """At the nodes: (groups, segments, order, fields)."""
+        if not unknowns.any():  # as at a disease-free state
+            return np.broadcast_to(
+                0 * unknowns[:, :1, :1, :1], (len(unknowns), *self.lexis.a.shape, len(self._meshes))
+            )
         values, cut = self.of_segments(unknowns).swapaxes(2, 3), self.lexis.cut
         values[:, cut] = self.lexis.time_basis(cut) @ values[:, cut]
         return self.by_field(values * self.basis)

@@ -27,6 +27,12 @@ class Step:
     cohorts: slice
     segments: np.ndarray
 
+    def in_years(self, chosen: np.ndarray) -> "Step":
+        """With only these years, which are then numbered by their place among the chosen."""
+        first, end = np.searchsorted(chosen, [self.years.start, self.years.stop])
+        segments = self.segments[chosen[first:end] - self.years.start]
+        return Step(self.element, slice(first, end), self.cohorts, segments)
+
 
 class Lexis:
     """`born` and `shares` are the nodes and weights of a quadrature in the time of birth.

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from discretization.periodic.bands import Bands
 from discretization.periodic.lexis import Step, closing
+from discretization.periodic.repeats import kinds_of_year
 from discretization.transport import solve_elements
 
 
@@ -133,21 +134,25 @@ class Year:
 
 def year_of(bands: Bands, system: CohortSystem, produced: np.ndarray) -> Year:
     """`produced` marks the fields whose moments are wanted."""
-    builder = _Builder(bands, system, produced)
-    for step in bands.lexis.steps:
-        builder.pass_gates(step)
-        builder.advance(step)
-    return builder.year()
+    slopes = [x for x in (system.rates, system.inlet, system.outlet, system.direct) if x is not None]
+    kinds = kinds_of_year(bands.lexis, [*slopes, bands.basis[None]], system.gates.segments)
+    solved, kind = np.unique(kinds, return_inverse=True)
+    builder = _Builder(bands, system, produced, len(solved))
+    for step in (x.in_years(solved) for x in bands.lexis.steps):
+        if step.segments.size:
+            builder.pass_gates(step)
+            builder.advance(step)
+    return builder.year(kind)
 
 
 class _Builder:
     """The maps from New Year up to the present step. Inputs and outputs go by element, slot and node."""
 
-    def __init__(self, bands: Bands, system: CohortSystem, produced: np.ndarray) -> None:
+    def __init__(self, bands: Bands, system: CohortSystem, produced: np.ndarray, years: int) -> None:
         self._bands, self._system, lexis = bands, system, bands.lexis
         self._in, self._out = (np.flatnonzero(x[bands.field]) for x in (system.is_read, produced))
         self._rows, self._columns = (len(x) * lexis.times.order for x in (self._out, self._in))
-        batch, cohorts, m = (system.groups, lexis.years), len(lexis.born), system.rates.shape[-1]
+        batch, cohorts, m = (system.groups, years), len(lexis.born), system.rates.shape[-1]
         rows, columns = len(lexis.times) * self._rows, len(lexis.times) * self._columns
         self._carried = np.zeros((*batch, cohorts, m, m)) + np.eye(m)
         self._fed = np.zeros((*batch, cohorts, m, columns))
@@ -206,15 +211,17 @@ class _Builder:
         carried[:], fed[:] = leaving[..., :m] @ carried, leaving[..., :m] @ fed
         fed[..., now] += leaving[..., m:]
 
-    def year(self) -> Year:
+    def year(self, kind: np.ndarray) -> Year:
+        """`kind` says which of the years that were solved each one repeats."""
         bands, times = self._bands, self._bands.lexis.times
         nodes = np.arange(times.size).reshape(len(times), 1, times.order)
         inputs, outputs = (
             (bands.slots[:, None, x, None] * times.size + nodes).reshape(len(bands.slots), -1)
             for x in (self._in, self._out)
         )
-        size, tail = bands.size * times.size, bands.lexis.tail
-        return Year(self._carried, self._fed, self._read, self._within, inputs, outputs, size, tail)
+        maps = self._carried, self._fed, self._read, self._within
+        carried, fed, read, within = (x if x.shape[1] == len(kind) else x[:, kind] for x in maps)
+        return Year(carried, fed, read, within, inputs, outputs, bands.size * times.size, bands.lexis.tail)
 
 
 def _part(element: int, length: int) -> slice:

@@ -111,6 +111,10 @@ class Coupling:
         """One row for each of this rank's groups, also where they all share one."""
         return np.broadcast_to(values, (self.count, *values.shape[1:]))
 
+    def uneven(self, size: int) -> np.ndarray:
+        """A positive vector with no pattern, (groups, size). It is the same on any number of ranks."""
+        return np.random.default_rng(0).uniform(0.5, 1.5, (self.total, size))[self.owned]
+
     def mean(self, values: np.ndarray) -> np.ndarray:
         return self.ranks.sum(values.mean(axis=0) * (self.count / self.total))
 

@@ -1,5 +1,7 @@
 """log det(I - V) at many points. Each rank takes its turn at the points, and factorises on its own."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -11,6 +13,8 @@ _ALWAYS_DENSE = 150
 
 
 class Determinant:
+    """`blocks` are (points, groups, size, size), scaled. The imaginary parts are known up to 2 pi."""
+
     def __init__(self, coupling: Coupling, mixed: np.ndarray) -> None:
         self._coupling, self._size = coupling, coupling.total * len(mixed)
         self._mixed = mixed
@@ -22,7 +26,6 @@ class Determinant:
         rows = (group * size + np.arange(size)[:, None]).ravel()
         columns = np.tile(mixing.col, size)
         self._sources, self._factors = rows * size + np.tile(j, size), np.tile(mixing.data, size)
-        self._across = rows // size != columns // size
         self._dense = self._size <= _ALWAYS_DENSE or len(rows) > 0.1 * self._size**2
         self._rows, self._columns = rows, columns
         if not self._dense:
@@ -39,26 +42,42 @@ class Determinant:
             starts = np.searchsorted(keys, np.arange(self._size + 1) * self._size)
             self._pattern = (keys % self._size).astype(np.int32), starts.astype(np.int32)
 
-    def __call__(self, blocks: np.ndarray, between: np.ndarray | float = 1.0) -> np.ndarray:
-        """`blocks` is (points, groups, size, size), scaled. The imaginary parts are known up to 2 pi.
-
-        `between` is a factor, for each point, on the mixing between different groups.
-        """
-        coupling, ranks = self._coupling, self._coupling.ranks
+    def __call__(self, blocks: np.ndarray) -> np.ndarray:
+        coupling = self._coupling
         if coupling.mixing is None:
             return dense_logarithms(blocks[:, 0])
         if coupling.movement is not None:
-            return ranks.broadcast(dense_logarithms(coupling.as_one_block(blocks, self._mixed)[:, 0]))
-        blocks = np.broadcast_to(blocks, (len(blocks), coupling.count, *blocks.shape[2:]))
-        mine = np.concatenate(ranks.exchange([blocks[k :: ranks.size] for k in range(ranks.size)]), axis=1)
-        shares = np.broadcast_to(between, len(blocks))[ranks.rank :: ranks.size]
-        entries = (
-            point.ravel()[self._sources] * self._factors * np.where(self._across, share, 1)
-            for point, share in zip(mine, shares, strict=True)
+            return coupling.ranks.broadcast(
+                dense_logarithms(coupling.as_one_block(blocks, self._mixed)[:, 0])
+            )
+        return self._in_turns(
+            blocks, lambda point: self._logarithm(point.ravel()[self._sources] * self._factors)
         )
-        found = np.array([self._logarithm(x) for x in entries], complex)
+
+    def of_mixing(self, blocks: np.ndarray) -> np.ndarray:
+        """log det(I - E) + trace(E^2) / 2, where E is the blocks times the mixing without its diagonal.
+
+        The second term has no zero and never winds. It cancels the leading term of the first, which is what
+        all the pairs of neighbours that are far from any root add up to (Carleman's determinant).
+        """
+        assert self._coupling.mixing is not None
+        mixing, size, mixed = self._coupling.mixing, len(self._mixed), self._mixed
+        factors = self._factors * (self._rows // size != self._columns // size)
+        pairs = sparse.triu(mixing.multiply(mixing.T), 1, "coo")
+
+        def regularised(point: np.ndarray) -> complex:
+            across = point[:, mixed][..., mixed]
+            trace = np.einsum("pij,pji->p", across[pairs.row], across[pairs.col]) @ pairs.data
+            return self._logarithm(point.ravel()[self._sources] * factors) + trace
+
+        return self._in_turns(blocks, regularised)
+
+    def _in_turns(self, blocks: np.ndarray, of_point: Callable[[np.ndarray], complex]) -> np.ndarray:
+        ranks = self._coupling.ranks
+        blocks = np.broadcast_to(blocks, (len(blocks), self._coupling.count, *blocks.shape[2:]))
+        mine = np.concatenate(ranks.exchange([blocks[k :: ranks.size] for k in range(ranks.size)]), axis=1)
         logarithms = np.empty(len(blocks), complex)
-        for rank, part in enumerate(ranks.gather(found)):
+        for rank, part in enumerate(ranks.gather([of_point(point) for point in mine])):
             logarithms[rank :: ranks.size] = part
         return logarithms
 

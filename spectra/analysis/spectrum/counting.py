@@ -91,9 +91,7 @@ class _OnLine:
         self._blocks, self.reference = strip.along(line, height), Reference(structure)
         self._ranks, self._groups = structure.coupling.ranks, structure.coupling.total
         # Several points at a time even when they are large, or the ranks would wait for each other at each.
-        self._batch = max(
-            _BATCH // (-(-self._groups // self._ranks.size) * strip.work), 4 + 2 * self._ranks.size
-        )
+        self._batch = max(_BATCH // (-(-self._groups // self._ranks.size) * strip.work), 4 * self._ranks.size)
 
     def reference_walk(self, points: int, thorough: bool) -> Walk:
         most = 40 * points + 60 * self._groups if thorough else 2 * points + 150
@@ -109,8 +107,8 @@ class _OnLine:
         determinant = Determinant(self._structure.coupling, self._structure.mixed)
         roots, spacing = (known - self._line) / 1j, self.height / points
 
-        def logarithm(blocks: np.ndarray, between: np.ndarray | float = 1.0) -> np.ndarray:
-            return determinant(blocks, between) - self._ranks.sum(self.reference.factors(blocks).sum(axis=1))
+        def answers(w: np.ndarray) -> np.ndarray:
+            return self.reference.answers(self._blocks(w))
 
         def of_known(w: np.ndarray) -> np.ndarray:
             """Continuous along the line, since no root lies on it."""
@@ -124,13 +122,15 @@ class _OnLine:
             """Along t E from t = 0, where the bound allows no zero. E has no trace, so the walk is in t^2."""
             if not height:  # at the real axis no branch is needed
                 return 0.0
-            blocks = self._blocks(np.array([height]))
-            return follow(lambda s: logarithm(np.repeat(blocks, len(s), axis=0), np.sqrt(s)), _SHARES).turned
+            blocks = answers(np.array([height]))
+            return follow(
+                lambda s: determinant.of_mixing(np.sqrt(s)[:, None, None, None] * blocks), _SHARES
+            ).turned
 
         walks, added = [], 0.0
         for ends in _stretches(heights, may_reach_one(heights, self.radii(heights)), _SHORT_GAP * spacing):
             start = np.linspace(ends[0], ends[1], 2 + int(np.ptp(ends) / spacing))
-            walks.append(follow(lambda w: logarithm(self._blocks(w)) - of_known(w), start))
+            walks.append(follow(lambda w: determinant.of_mixing(answers(w)) - of_known(w), start))
             turned, first, last = walks[-1].turned, phase_at(ends[0]), phase_at(ends[1])
             if turned is None or first is None or last is None:
                 return walks, None

@@ -11,12 +11,14 @@ from spectra.analysis.spectrum.eigenvalues import EPSILON, Eigenpair
 from spectra.operators.backend import Eigenproblem
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.protocol import Linearisation
+from spectra.parallel import Communicator
 
 _LARGE_PENCIL = 4000  # unknowns
 _DIFFERENCE = 1e-6  # of the model's slowest rate, for D'
 _NEAR = 1e-5  # of the same: after such a step, what is left is below what rounding leaves
 _MOST_STEPS, _RESTARTS = 12, 8
 _ROUGH, _FINE = 1e-2, 1e-7  # residuals
+_FAST = 0.3  # the ratio of two residuals up to which power steps go on
 
 
 def is_large(linearisation: Linearisation) -> bool:
@@ -58,7 +60,7 @@ def _linear_problem(
     shift = (shift if shift.imag else shift.real) + 1e-3 * difference  # on a root, D would be singular
     here, beside = (linearisation.characteristic(shift + x) for x in (0, difference))
     if start is None:
-        start = np.random.default_rng(backend.ranks.rank).uniform(0.5, 1.5, here.shape)
+        start = structure.coupling.uneven(here.shape[1])
     with here.inverse() as solve:
 
         def apply(z: np.ndarray) -> np.ndarray:
@@ -67,9 +69,8 @@ def _linear_problem(
         image = apply(start.ravel() + 0j if shift.imag else start.real.ravel())
         if not 0 < (size := backend.ranks.largest(image)) < np.inf:
             return none, none, none
-        values, vectors = backend.eigenpairs(
-            Eigenproblem(apply, image / size, 1, "modulus", tolerance, _RESTARTS)
-        )
+        problem = Eigenproblem(apply, image / size, 1, "modulus", tolerance, _RESTARTS)
+        values, vectors = _by_power_steps(problem, backend.ranks) or backend.eigenpairs(problem)
         if not len(values):
             return none, none, none
         right = vectors[0] / max(backend.ranks.gather(max(vectors[0], key=abs)), key=abs)
@@ -77,6 +78,20 @@ def _linear_problem(
     steps = difference / values.astype(complex)
     steps = steps if shift.imag else np.where(np.abs(steps.imag) < _FINE * np.abs(steps), steps.real, steps)
     return shift + steps, right.reshape(here.shape), left.reshape(here.shape)
+
+
+def _by_power_steps(problem: Eigenproblem, ranks: Communicator) -> tuple[np.ndarray, np.ndarray] | None:
+    """Next to a root one eigenvalue dwarfs the rest, and a Krylov basis would be wasted. None elsewhere."""
+    vector, earlier = problem.start, 1.0
+    while True:
+        image, length = problem.apply(vector), ranks.dot(vector.conj(), vector)
+        value = ranks.dot(vector.conj(), image) / length
+        residual = ranks.largest(image / value - vector) / ranks.largest(vector)
+        if residual < problem.tolerance:
+            return np.array([value]), vector[None]
+        if not residual < _FAST * earlier:
+            return None
+        vector, earlier = image / value, residual
 
 
 def _times(operator: Characteristic, vector: np.ndarray) -> np.ndarray:

@@ -52,12 +52,12 @@ class Reference:
 
     def rouche(self, smooth: np.ndarray, rest: np.ndarray | None) -> np.ndarray:
         smooth = self._blocks(smooth)
-        try:
-            inverse = np.linalg.inv(np.eye(smooth.shape[-1]) - smooth * self._own[:, None])
-        except np.linalg.LinAlgError:
-            inverse = np.full_like(smooth, np.nan)
-        waves = None if rest is None else np.abs(inverse) @ self._blocks(rest)
-        across = np.abs(inverse @ smooth) if self.keeps_groups_apart else None
+        waves = (
+            None
+            if rest is None
+            else np.abs(self._solved(smooth, np.eye(smooth.shape[-1]))) @ self._blocks(rest)
+        )
+        across = np.abs(self.answers(smooth)) if self.keeps_groups_apart else None
 
         def bound(y: np.ndarray) -> np.ndarray:
             force = self._mix(y)
@@ -65,6 +65,17 @@ class Reference:
             return image + (0 * y if across is None else _times(across, (force - self._own * y).clip(0)))
 
         return self._radii(bound, len(smooth), smooth.shape[-1])
+
+    def answers(self, smooth: np.ndarray) -> np.ndarray:
+        """R S: how each group answers a force from the others, with all that it feeds back to itself."""
+        return self._solved(smooth, smooth)
+
+    def _solved(self, smooth: np.ndarray, given: np.ndarray) -> np.ndarray:
+        matrices = np.eye(smooth.shape[-1]) - smooth * self._own[:, None]
+        try:
+            return np.linalg.solve(matrices, np.broadcast_to(given, matrices.shape))
+        except np.linalg.LinAlgError:
+            return np.full_like(matrices, np.nan)
 
     def _blocks(self, blocks: np.ndarray) -> np.ndarray:
         return blocks if self.keeps_groups_apart else self._coupling.as_one_block(blocks, self._mixed)
@@ -105,7 +116,7 @@ def may_reach_one(heights: np.ndarray, radii: np.ndarray) -> np.ndarray:
 
 def in_batches(function: Callable[[np.ndarray], np.ndarray], size: int) -> Callable[[np.ndarray], np.ndarray]:
     return lambda points: np.concatenate(
-        [function(x) for x in np.array_split(points, -(-len(points) // size))]
+        [function(points[k : k + size]) for k in range(0, len(points), size)]
     )
 
 

@@ -55,7 +55,7 @@ class MatrixFreeCharacteristic(Characteristic):
 
     def sample(self) -> np.ndarray:
         """The image of a positive vector, which is uneven so that it also shows where people move."""
-        return self.apply(np.random.default_rng(self.coupling.ranks.rank).uniform(0.2, 1, self.shape))
+        return self.apply(self.coupling.uneven(len(self.mixed)))
 
     @property
     def has_rows(self) -> bool:
