@@ -7,7 +7,7 @@ no eigenvalue problem. That holds for a simple zero only: a repeated one is solv
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from spectra.analysis.states.endemic import settle_on
 from spectra.errors import ConvergenceError, ModelError
 from spectra.models.model import Model, statement_of
 from spectra.operators.characteristic import Characteristic
-from spectra.operators.determinant import Determinant
+from spectra.operators.determinant import multiplicity
 from spectra.operators.protocol import State, Structure
 
 _STEP = 1e-5  # relative, in a parameter
@@ -58,10 +58,7 @@ class Singular:
 
     @cached_property
     def multiplicity(self) -> int:
-        structure, steps = self.state.structure, 1e-4 * self.step * np.array([1, 4])
-        blocks = np.stack([self.operator(self.state, self.at + x).scaled_blocks for x in steps])
-        near, far = Determinant(structure.coupling, structure.mixed)(blocks).real
-        return max(round(np.nan_to_num(far - near, posinf=0, neginf=0) / np.log(4)), 1)
+        return max(multiplicity(partial(self.operator, self.state), self.at, 1e-4 * self.step), 1)
 
     def value_in(self, model: Model | None) -> complex:
         """t for a model at slightly other parameters, or for this one."""

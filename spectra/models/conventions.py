@@ -16,7 +16,7 @@ class HalfPlane:
     """Stable roots lie left of the imaginary axis."""
 
     edge, fastest = 0.0, cmath.inf  # the second is the highest frequency that a root can show
-    side = "left of"
+    side, of_multipliers = "left of", False
     root_name, leading_root, complete = "λ", "rightmost root", "all right of"
     growth_name = "growth rate"
 
@@ -48,7 +48,7 @@ class Disc:
     """Stable roots lie inside the unit circle."""
 
     period: float = 1.0
-    edge, side = 1.0, "inside"
+    edge, side, of_multipliers = 1.0, "inside", True
     root_name, leading_root, complete = "multiplier", "largest multiplier", "all outside"
     growth_name = "dominant multiplier"
 

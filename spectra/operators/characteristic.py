@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from spectra.operators.backend import LinearMap
-from spectra.operators.coupling import FEW_GROUPS, Coupling, block_diagonal
+from spectra.operators.coupling import FEW_GROUPS, Coupling
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Characteristic:
         return result.reshape(vector.shape)
 
     def rows(self) -> sparse.csr_matrix:
-        return block_diagonal(self.coupling.spread(self.scaled_blocks)) @ self.coupling.matrix(self.mixed)
+        return self.coupling.blocks(self.scaled_blocks) @ self.coupling.matrix(self.mixed)
 
     @contextmanager
     def inverse(self) -> Iterator[LinearMap]:

@@ -1,5 +1,6 @@
 """The groups that this rank holds, and the mixing and movement between all groups."""
 
+import math
 from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
@@ -111,6 +112,18 @@ class Coupling:
         """One row for each of this rank's groups, also where they all share one."""
         return np.broadcast_to(values, (self.count, *values.shape[1:]))
 
+    def blocks(self, blocks: np.ndarray) -> sparse.csr_matrix:
+        """A block diagonal matrix, with a block for each of this rank's groups, or for each node of each."""
+        blocks = self.spread(blocks)
+        (rows, columns), count = blocks.shape[-2:], math.prod(blocks.shape[:-2])
+        indices = np.arange(count * columns, dtype=np.int32).reshape(count, 1, columns).repeat(rows, axis=1)
+        starts = np.arange(count * rows + 1) * columns
+        matrix = sparse.csr_matrix(
+            (blocks.flatten(), indices.ravel(), starts), (count * rows, count * columns)
+        )
+        matrix.eliminate_zeros()
+        return matrix
+
     def uneven(self, size: int) -> np.ndarray:
         """A positive vector with no pattern, (groups, size). It is the same on any number of ranks."""
         return np.random.default_rng(0).uniform(0.5, 1.5, (self.total, size))[self.owned]
@@ -122,12 +135,3 @@ class Coupling:
         """Over all groups, which are the first axis of the weights. None if those are all zero."""
         total = self.mean(weights).sum()
         return float(self.mean(values * weights).sum() / total) if total else None
-
-
-def block_diagonal(blocks: np.ndarray) -> sparse.csr_matrix:
-    count, rows, columns = blocks.shape
-    indices = np.arange(count * columns, dtype=np.int32).reshape(count, 1, columns).repeat(rows, axis=1)
-    starts = np.arange(count * rows + 1) * columns
-    matrix = sparse.csr_matrix((blocks.flatten(), indices.ravel(), starts), (count * rows, count * columns))
-    matrix.eliminate_zeros()
-    return matrix

@@ -1,12 +1,13 @@
 """log det(I - V) at many points. Each rank takes its turn at the points, and factorises on its own."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
+from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
 
 _ALWAYS_DENSE = 150
@@ -105,6 +106,18 @@ class Determinant:
             return complex(-np.inf)
         swaps = _transpositions(factors.perm_r[np.argsort(factors.perm_c)])
         return np.log(factors.U.diagonal()).sum() + 1j * np.pi * swaps
+
+
+def log_determinants(operators: Sequence[Characteristic]) -> np.ndarray:
+    return Determinant(operators[0].coupling, operators[0].mixed)(
+        np.stack([x.scaled_blocks for x in operators])
+    )
+
+
+def multiplicity(operator: Callable[[complex], Characteristic], root: complex, step: float) -> int:
+    """The order of the determinant's zero at a point: 0 if an eigenvalue there is no root."""
+    near, far = log_determinants([operator(root + k * step) for k in (1, 4)]).real
+    return max(round((far - near) / np.log(4)), 0) if np.isfinite(far - near) else 0
 
 
 def dense_logarithms(matrices: np.ndarray) -> np.ndarray:

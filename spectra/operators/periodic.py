@@ -1,6 +1,6 @@
-"""What the finder of Floquet multipliers also asks of a model whose rates repeat.
+"""What the finders of multipliers also ask of a model that repeats: in whole steps, or with seasons.
 
-Its steady states are *cycles*, and its roots are the multipliers of the map over one period.
+With seasons its steady states are *cycles*, and its roots belong to the map over one period.
 """
 
 from contextlib import AbstractContextManager
@@ -19,21 +19,23 @@ class PeriodicPencil(Pencil, Protocol):
         """The map over one period, on those unknowns."""
 
 
-class PeriodicLinearisation(Linearisation, Protocol):
-    """A *line* is the logarithm of a circle's radius, over the period."""
-
-    @property
-    def pencil(self) -> PeriodicPencil: ...
-
-    @property
-    def leftmost_line(self) -> float:
-        """Further in lies essential spectrum, or modes grow so much with age that rounding swamps them."""
+class OnCircles(Linearisation, Protocol):
+    """Of a map or a cycle. A *line* is the logarithm of a circle's radius, over the period."""
 
     def longest_delay(self, line: float) -> float:
         """V swings round the circle no faster than the multiplier to the power of minus this."""
 
     def log_determinants(self, exponents: np.ndarray) -> np.ndarray:
         """Of I - V, at points of one line. The imaginary parts are known up to 2 pi."""
+
+
+class PeriodicLinearisation(OnCircles, Protocol):
+    @property
+    def pencil(self) -> PeriodicPencil: ...
+
+    @property
+    def leftmost_line(self) -> float:
+        """Further in lies essential spectrum, or modes grow so much with age that rounding swamps them."""
 
     def unresolved_gain(self, line: float, enough: float) -> float:
         """Bounds the gain of V, right of the line, among the functions of time that the mesh leaves out."""

@@ -9,7 +9,7 @@ from pytest import approx
 from structure_models import MODELS
 
 from spectra.analysis import Session, find_endemics
-from spectra.models.conventions import Floquet
+from spectra.models.conventions import Disc
 from spectra.operators import protocol
 
 
@@ -95,7 +95,7 @@ def test_the_pencil_solves_with_its_own_rows(state):
 
 @pytest.mark.parametrize("line", [-0.2, 0.5])
 def test_v_stays_inside_its_envelope_and_a_strip_gives_it(state, line):
-    if isinstance(state.structure.region, Floquet):  # there is no strip, and the count goes round a circle
+    if isinstance(state.structure.region, Disc):  # there is no strip, and the count goes round a circle
         linearisation, shifts = state.structure.linearise(state), line + 1j * np.array([0.5, 2])
         exact = np.stack([linearisation.characteristic(x + 2j * np.pi).scaled_blocks[0] for x in shifts])
         determinants = np.linalg.det(np.eye(exact.shape[-1]) - exact)

@@ -1,6 +1,6 @@
 """Folds, and points where a root crosses the axis, each located to the tolerance on its own meshes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ from spectra.analysis.branches.family import Varied
 from spectra.analysis.branches.tracing import Sample, span
 from spectra.analysis.refinement import Trial, converge
 from spectra.analysis.spectrum.regions import finder_for
-from spectra.analysis.states.continuation import TIGHT, Arc, LostBranch, Point, correct
+from spectra.analysis.states.continuation import TIGHT, Arc, LostBranch, Point, on_mesh
 from spectra.analysis.states.endemic import settle_on, total_infected
 from spectra.errors import ConvergenceError
 from spectra.operators.protocol import State, Structure
@@ -45,11 +45,7 @@ def fold_between(family: Varied, first: Sample, second: Sample, tolerance: float
     def solve(structure: Structure, earlier: Point | None) -> Trial[Point]:
         near = earlier or rough
         structure = family.at(structure, near.parameter, same_border=False)
-        border, along = (
-            structure.border.adopt(near.state.structure.border, x) for x in (near.border, near.along)
-        )
-        base = replace(near, state=structure.state(border, near.state), border=border, along=along)
-        if (start := correct(family, base, 0.0, TIGHT)) is None:
+        if (start := on_mesh(family, near, structure, TIGHT)) is None:
             raise LostBranch
         around = Arc(family, start, 0.05, start)
         # The parameter is at an extremum here, so a small error along the branch leaves only its square.

@@ -152,15 +152,3 @@ def _stretches(heights: np.ndarray, marked: np.ndarray, gap: float) -> np.ndarra
     return heights[
         np.array([[run[0] - 1, run[-1] + 1] for run in runs], int).reshape(-1, 2).clip(0, len(marked) - 1)
     ]
-
-
-def log_determinants(linearisation: Linearisation, shifts: np.ndarray) -> np.ndarray:
-    structure = linearisation.state.structure
-    blocks = np.stack([linearisation.characteristic(shift).scaled_blocks for shift in shifts.tolist()])
-    return Determinant(structure.coupling, structure.mixed)(blocks)
-
-
-def multiplicity(linearisation: Linearisation, root: complex, step: float) -> int:
-    """The order of the determinant's zero at a point: 0 if an eigenvalue there is no root."""
-    near, far = log_determinants(linearisation, root + step * np.array([1, 4], complex)).real
-    return max(round((far - near) / np.log(4)), 0) if np.isfinite(far - near) else 0

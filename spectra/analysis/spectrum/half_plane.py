@@ -1,6 +1,6 @@
 """The roots of a state in continuous time, each refined to the tolerance and with its error."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -8,22 +8,20 @@ from operator import add
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from spectra.analysis import verdicts
 from spectra.analysis.refinement import Trial, converge
 from spectra.analysis.results import Estimate, Root, Stability
 from spectra.analysis.spectrum.clusters import cluster_at
 from spectra.analysis.spectrum.eigenvalues import Eigenpair, eigenvalues_near, polish
-from spectra.analysis.spectrum.finder import Spectrum, Survey
+from spectra.analysis.spectrum.finder import Resettle, Spectrum, Survey, with_infected
 from spectra.analysis.spectrum.on_border import is_large, root_near
 from spectra.analysis.spectrum.root_search import Located, leftmost_line, locate
-from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.disease_free import without_infection
 from spectra.analysis.states.endemic import settle_on
 from spectra.analysis.states.newton import Steady
 from spectra.errors import ConvergenceError
 from spectra.operators.protocol import ROUNDING, Block, Linearisation, State, Structure
 from spectra.operators.records import Shapes
 
-Resettle = Callable[[Structure, State], Steady]
 _CLUSTER = 3e-5  # relative; rounding splits a defective triple root by about this much
 _PAST_THE_AXIS = 0.2  # over the lifetime: how far left a verdict alone needs a line
 _PER_SHIFT = 6  # eigenvalues, in a sketch
@@ -40,20 +38,14 @@ class InHalfPlane:
     def disease_free(
         self, free: State, dominant: Estimate | None, tolerance: float
     ) -> tuple[Spectrum, Stability]:
-        """The infected form a positive system, so all their other roots lie left of the dominant one."""
         listed = [Root(dominant.value, 0.0, dominant.error)] if dominant else []
         edge = dominant.value - dominant.error if dominant else -np.inf
-        own = _of_the_healthy(free, min(edge, -_PAST_THE_AXIS / free.structure.lifetime), tolerance)
-        essential = free.structure.linearise(free, "all").essential_bound
-        healthy = verdicts.stability(own.roots, own.line, free.structure.region)
-        bounds = [x for x in (edge, own.line, essential) if x is not None and np.isfinite(x)]
-        edge = max(edge, -np.inf if essential is None else essential)
-        roots = sorted((x for x in (*listed, *own.roots) if x.re >= edge), key=lambda x: -x.re)
-        unstable = verdicts.unstable_roots(own.roots, own.line, free.structure.region)
-        line = None if own.line is None else max(bounds, default=0.0)
-        lasting = essential is not None and essential >= 0 and healthy == "stable"
-        spectrum = Spectrum(free, tuple(roots), line, unstable, own.reached, counts_infected=False)
-        return spectrum, "undecided" if lasting else healthy
+        own = Spectrum(free, (), -np.inf)
+        if free.structure.landscape.has_healthy_feedback:
+            floor = min(edge, -_PAST_THE_AXIS / free.structure.lifetime)
+            located = locate(_linearised(free, "uninfected"), floor=floor)
+            own = _refined(located, "uninfected", without_infection, tolerance)
+        return with_infected(own, free, listed, edge)
 
     def survey(self, state: State, near: Sequence[complex]) -> Survey:
         located = locate(_linearised(state, "observed"), near=near)
@@ -79,17 +71,6 @@ class InHalfPlane:
 
 def _linearised(state: State, block: Block) -> Linearisation:
     return state.structure.linearise(state, block).reduced()
-
-
-def _of_the_healthy(free: State, floor: float, tolerance: float) -> Spectrum:
-    """Without feedback they have no roots."""
-    if not free.structure.landscape.has_healthy_feedback:
-        return Spectrum(free, (), -np.inf)
-
-    def resettle(structure: Structure, near: State) -> Steady:
-        return Steady(disease_free(structure, near), structure.rounding)
-
-    return _refined(locate(_linearised(free, "uninfected"), floor=floor), "uninfected", resettle, tolerance)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from spectra.analysis.spectrum import candidates
-from spectra.analysis.spectrum.counting import Scan, multiplicity
+from spectra.analysis.spectrum.counting import Scan
 from spectra.analysis.spectrum.eigenvalues import eigenvalues_near
 from spectra.analysis.spectrum.on_border import estimate_near, is_large, root_near
+from spectra.operators.determinant import multiplicity
 from spectra.operators.protocol import Linearisation
 
 PER_SHIFT = 3
@@ -97,7 +98,10 @@ class KnownRoots:
         """Krylov methods see a repeated root once, and may offer a value that is no root. V knows."""
         distinct = np.unique(self.right_of(line))
         if len(distinct) <= _MOST_CONFIRMED:
-            times = [multiplicity(self.linearisation, x, 2 * _SAME * self._size(x)) for x in distinct]
+            times = [
+                multiplicity(self.linearisation.characteristic, complex(x), 2 * _SAME * self._size(x))
+                for x in distinct
+            ]
             self._keep([*np.repeat(distinct, np.array(times, int)), *self.roots[self.roots.real <= line]])
 
     def _add(self, values: np.ndarray) -> None:

@@ -1,9 +1,9 @@
 """The finder of roots for each stable region."""
 
-from spectra.analysis.spectrum.disc import InDisc
 from spectra.analysis.spectrum.finder import Finder
-from spectra.analysis.spectrum.floquet.multipliers import OfCycles
 from spectra.analysis.spectrum.half_plane import InHalfPlane
+from spectra.analysis.spectrum.multipliers.of_cycles import OfCycles
+from spectra.analysis.spectrum.multipliers.of_maps import InDisc
 from spectra.models.conventions import Disc, Floquet, HalfPlane
 from spectra.operators.protocol import State
 

@@ -14,10 +14,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from spectra.analysis.spectrum import candidates
-from spectra.analysis.spectrum.counting import Scan, log_determinants
+from spectra.analysis.spectrum.counting import Scan
+from spectra.analysis.spectrum.finder import in_a_gap
 from spectra.analysis.spectrum.known_roots import PER_SHIFT, KnownRoots
 from spectra.analysis.spectrum.workbench import FOR_THE_LIST, Workbench
 from spectra.operators.coupling import MANY_GROUPS
+from spectra.operators.determinant import log_determinants
 from spectra.operators.protocol import Linearisation
 
 MOST_LISTED = 24  # past so many unstable roots, they are counted and only the rightmost are listed
@@ -119,7 +121,7 @@ class _Search:
         """det(I - V) is 1 far out on the real axis. If it is negative at 0, a root lies between."""
 
         def sign(shift: float) -> float:
-            return float(np.cos(log_determinants(self._known.linearisation, np.array([shift]))[0].imag))
+            return float(np.cos(log_determinants([self._known.linearisation.characteristic(shift)])[0].imag))
 
         low, high = self._axis, self._axis + self._unit
         if sign(low) < 0:
@@ -171,12 +173,8 @@ class _Search:
             if self._right_of is not None
             else max(0.05 * abs(top), 0.2 * self._unit) / (4 if self._clustered else 1)
         )
-        others = np.r_[parts, self._known.dropped.real]
-        edges = np.r_[top, -np.sort(-others[others < top]), max(top - 2 * margin, min(self._floor, top))]
-        edges = edges[edges >= edges[-1]]
-        gaps = -np.diff(edges)
-        first = int(np.argmax(gaps >= min(0.02 * margin, gaps.max())))
-        return max(float(edges[first] - gaps[first] / 2), self._floor)
+        others, lowest = np.r_[parts, self._known.dropped.real], max(top - 2 * margin, min(self._floor, top))
+        return max(in_a_gap(others, top, lowest, 0.02 * margin), self._floor)
 
     def _right_of_blocked(self, blocked: float) -> float:
         """Closing in on a missing root from both sides makes it show among the candidates."""

@@ -177,17 +177,20 @@ def _may_hide_folds(start: Point, end: Point, length: float) -> bool:
     return bool((slopes * np.sign(first)).min() < 0.4 * min(abs(first), abs(last)))
 
 
+def on_mesh(family: Family, point: Point, structure: Structure, tolerance: float) -> Point | None:
+    """The same point of the branch, on another mesh."""
+    border, along = (
+        structure.border.adopt(point.state.structure.border, x) for x in (point.border, point.along)
+    )
+    moved = Point(structure.state(border, point.state), border, point.parameter, along, point.turn)
+    return correct(family, moved, 0.0, tolerance)
+
+
 def _on_better_mesh(family: Family, point: Point, fit: float, passes: int = 4) -> Point:
     structure = point.state.structure
     better = structure.improved(structure.shapes(point.state), fit)
     fresh = family.at(better, point.parameter, same_border=False)
     if better is structure and len(fresh.vanishing) == len(structure.vanishing):
         return point
-    border, along = (fresh.border.adopt(structure.border, x) for x in (point.border, point.along))
-    moved = correct(
-        family,
-        Point(fresh.state(border, point.state), border, point.parameter, along, point.turn),
-        0.0,
-        LOOSE,
-    )
+    moved = on_mesh(family, point, fresh, LOOSE)
     return _on_better_mesh(family, moved, fit, passes - 1) if moved and passes > 1 else moved or point

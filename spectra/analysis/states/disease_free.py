@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from spectra.analysis.refinement import first_fit
 from spectra.analysis.states.measures import natural_sizes, same_state, undershoot
-from spectra.analysis.states.newton import settle, settle_and_resolve
+from spectra.analysis.states.newton import Steady, settle, settle_and_resolve
 from spectra.analysis.states.scatter import Scatter
 from spectra.analysis.states.signs import signs_add_up
 from spectra.errors import ConvergenceError, ModelError
@@ -52,6 +52,10 @@ def disease_free(structure: Structure, near: State | None = None) -> State:
     if steady is None:
         raise ConvergenceError("the disease-free state was lost on a finer mesh. It may be about to vanish.")
     return steady.state
+
+
+def without_infection(structure: Structure, near: State) -> Steady:
+    return Steady(disease_free(structure, near), structure.rounding)
 
 
 def disease_free_states(structure: Structure) -> DiseaseFreeStates:

@@ -12,7 +12,7 @@ import numpy as np
 from spectra.analysis.perron.root import perron
 from spectra.analysis.states.measures import largest_in_field
 from spectra.errors import ConvergenceError
-from spectra.operators.determinant import Determinant
+from spectra.operators.determinant import log_determinants
 from spectra.operators.protocol import Block, State
 
 _ABSENT = 1e-13  # of the field's largest unknown
@@ -36,9 +36,7 @@ def invasion_radius(state: State, block: Block) -> float:
 
 def sign_at(state: State, block: Block) -> int:
     """-1 if an odd number of real roots is positive."""
-    structure = state.structure
-    blocks = structure.linearise(state, block).characteristic(0.0).scaled_blocks
-    logarithm = Determinant(structure.coupling, structure.mixed)(blocks[None])[0]
+    logarithm = log_determinants([state.structure.linearise(state, block).characteristic(0.0)])[0]
     return 1 if np.cos(logarithm.imag) > 0 else -1
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from spectra.formulas.evaluation import Evaluator
 from spectra.models.conventions import HalfPlane, Region
 from spectra.models.equations import Equations
 from spectra.models.statement import Statement
+from spectra.operators.ages.continuous import HIGHEST_ORDER, Continuous
 from spectra.operators.ages.limits import require_room
 from spectra.operators.ages.meshing.kernels import SMOOTH_ERROR
 from spectra.operators.ages.meshing.problem import Problem
@@ -23,12 +24,10 @@ from spectra.operators.labels import Labels, joined
 from spectra.operators.protocol import ROUNDING
 from spectra.operators.records import Shapes
 
-_HIGHEST_ORDER = 17  # past it, halving the elements is cheaper and better conditioned
 
-
-class Grid:
-    """`scale` is the factor on each unknown of the border, (groups, unknowns)."""
-
+class Grid(Continuous):
+    mesh: Mesh
+    border: Border
     region: Region = HalfPlane()
     problem_type = Problem
 
@@ -39,16 +38,7 @@ class Grid:
         self.border = problem.border_on(mesh)
         self.at_nodes = Evaluator(self.coupling.owned, a=mesh.nodes)
         self.at_birth = Evaluator(self.coupling.owned, a=0.0)
-        factors = [self.at_birth(term.factor) for term in self.equations.terms]
-        self.scale = stacked(factors + [np.ones(1)] * len(self.equations.scalars))[
-            :, self.border.field_of_unknown
-        ]
-        self.mixed = self.unknowns_of(self.equations.mixed)
-        self.vanishing = self.unknowns_of(self.equations.vanishing)
-        self.is_scalar = self.unknowns_of(self.equations.scalars)
-        self.is_infected = np.array(
-            [name in self.equations.infected for name in self.equations.densities], bool
-        )
+        self.mark_unknowns()
         self.jumps = self.equations.jumps
         self.jump_elements = np.array([self._element_before(jump.age) for jump in self.jumps], int)
         self.at_jumps = [Evaluator(self.coupling.owned, a=np.nextafter(jump.age, 0)) for jump in self.jumps]
@@ -61,10 +51,6 @@ class Grid:
     def first(cls, equations: Equations, coupling: Coupling) -> Self:
         problem = cls.problem_type(equations, coupling)
         return cls(problem, problem.first_mesh())
-
-    @property
-    def lifetime(self) -> float:
-        return self.problem.first_end
 
     @property
     def rounding(self) -> float:
@@ -82,9 +68,6 @@ class Grid:
     @property
     def border_labels(self) -> Labels:
         return border_labels(self.equations, self.border, self.coupling.owned)
-
-    def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
-        return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
 
     def _element_before(self, age: float) -> int:
         return int(np.abs(self.mesh.edges[1:] - age).argmin())
@@ -114,10 +97,6 @@ class Grid:
         """How these densities grow with age, from the slopes of their changes: (..., order, m, m)."""
         return slopes
 
-    def largest_marched_together(self, values: np.ndarray) -> np.ndarray:
-        """The largest among the groups that one march couples. Here each group is on its own."""
-        return values
-
     def on(self, mesh: Mesh) -> Self:
         return self if mesh is self.mesh else type(self)(self.problem, mesh)
 
@@ -129,7 +108,7 @@ class Grid:
 
     def finer(self) -> Self:
         mesh = self.problem.longer(self.mesh, 1.2) if self.problem.unbounded else self.mesh
-        if mesh.order >= _HIGHEST_ORDER:
+        if mesh.order >= HIGHEST_ORDER:
             return self.on(mesh.divided(np.full(len(mesh), 2)))
         return self.on(mesh.with_order(mesh.order + 3))
 

@@ -10,50 +10,30 @@ from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.state import AgeState, dense
 from spectra.operators.protocol import Structure
 
-_MOST_STEPS = 50
-_LAST_STEP = 1e-8  # convergence is quadratic, so after it only rounding is left
-_PIVOT_WEIGHT = 64.0  # makes the infected their own pivots, which keeps the healthy's rounding out of them
+MOST_STEPS = 50
+LAST_STEP = 1e-8  # convergence is quadratic, so after it only rounding is left
+PIVOT_WEIGHT = 64.0  # makes the infected their own pivots, which keeps the healthy's rounding out of them
 
 
 def steady_densities(grid: Grid, border: np.ndarray, force: np.ndarray, near: AgeState | None) -> AgeState:
     """By Newton's method, which takes one step where the changes are linear in u. NaN if it fails."""
     count = len(grid.is_infected)
     state = AgeState(cast(Structure, grid), border, force, np.zeros((1, *grid.mesh.nodes.shape, count)))
-    present = _present(grid, force)
+    present = grid.present(force)
     classes = np.flatnonzero(present)
     if grid.equations.is_linear_in_densities or not len(classes):
         return _newton_step(state, classes)
     births = state.ageless(grid.equations.births.values())[:, None, None]
     state = replace(state, densities=(_moved(near, grid) if near else state.densities + births) * present)
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         state, earlier = _newton_step(state, classes), state
         sizes = grid.largest_marched_together(np.abs(state.densities).max(axis=(1, 2), keepdims=True))
         sizes = sizes + 1e-6 * sizes.max(axis=-1, keepdims=True)
-        moving = (np.abs(state.densities - earlier.densities) > _LAST_STEP * sizes).any(axis=(1, 2, 3))
+        moving = (np.abs(state.densities - earlier.densities) > LAST_STEP * sizes).any(axis=(1, 2, 3))
         moving = grid.largest_marched_together(moving)
         if not moving.any():
             return state
     return replace(state, densities=np.where(moving[:, None, None, None], np.nan, state.densities))
-
-
-def _present(grid: Grid, force: np.ndarray) -> np.ndarray:
-    """The densities that this force feeds. The others stay exactly zero, and groups often share the rest."""
-    equations, nonzero = grid.equations, grid.largest_marched_together(force != 0).any(axis=0)
-    fields = frozenset(
-        x for x, part in zip(equations.fields, grid.border.parts, strict=True) if nonzero[part].any()
-    )
-    fed = grid.problem.landscape.closure(fields)
-    return np.array([x in fed for x in equations.densities], bool) & (
-        ~grid.is_infected | nonzero[grid.vanishing].any()
-    )
-
-
-def adopted(grid: Grid, other: AgeState) -> AgeState:
-    """The state that the fields of another grid produce on this one. Only movement communicates."""
-    if other.grid is grid:
-        return other
-    border, force = (grid.border.adopt(other.grid.border, x) for x in (other.border, other.force))
-    return steady_densities(grid, border, force, other)
 
 
 def _newton_step(state: AgeState, classes: np.ndarray) -> AgeState:
@@ -66,7 +46,7 @@ def _newton_step(state: AgeState, classes: np.ndarray) -> AgeState:
     if not equations.is_linear_in_densities:
         source = source - (rates @ state.densities[..., classes, None])[..., 0]
     births = state.ageless([equations.without_age[k] for k in classes])
-    weights = np.where(grid.is_infected[classes], _PIVOT_WEIGHT, 1.0)
+    weights = np.where(grid.is_infected[classes], PIVOT_WEIGHT, 1.0)
     scaling, jumps = weights[:, None] / weights, None
     if grid.jumps:
         kept = classes.tolist()

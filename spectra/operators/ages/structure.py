@@ -16,48 +16,28 @@ from spectra.operators.ages import limits, lives, soundness
 from spectra.operators.ages.balance import AgeBalance
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.linearisation import AgeLinearisation
-from spectra.operators.ages.meshing.landscape import AgeLandscape
 from spectra.operators.ages.state import AgeState
-from spectra.operators.ages.steady import adopted, steady_densities
-from spectra.operators.ages.strength import Strengthening
+from spectra.operators.ages.steady import steady_densities
 from spectra.operators.ages.time.dynamics import Dynamics
 from spectra.operators.ages.time.simulation import simulate
 from spectra.operators.protocol import WIDEST_STRENGTH, Block, Weights
 from spectra.operators.records import Run, Shapes, Start
 
 
-class Ages(Grid, Strengthening):
+class Ages(Grid):
     widest_strength = WIDEST_STRENGTH
     linearisation_type = AgeLinearisation
     dynamics_type = Dynamics
 
-    @property
-    def is_linear(self) -> bool:
-        return self.equations.is_linear_in_infected
-
-    @property
-    def groups_are_alike(self) -> bool:
-        return self.problem.groups_are_alike
-
     def on_mesh_of(self, nearby: AgeState) -> Self:
         return self.on(self.problem.moved_mesh(nearby.grid.mesh, nearby.grid.problem))
-
-    def isolated(self) -> Self:
-        return self
 
     def require_room(self) -> None:
         soundness.require_finite_infected(self)
         limits.require_room(self.problem, self.mesh, whole_analysis=True)
 
-    def state(self, border: np.ndarray, near: AgeState | None = None) -> AgeState:
-        return steady_densities(self, border, self.coupling.mix(border, self.mixed), near)
-
-    def empty(self, near: AgeState | None = None) -> AgeState:
-        zeros = np.zeros((1, self.border.size))
-        return steady_densities(self, zeros, zeros, near)
-
-    def adopt(self, other: AgeState) -> AgeState:
-        return adopted(self, other)
+    def steady(self, border: np.ndarray, force: np.ndarray, near: AgeState | None) -> AgeState:
+        return steady_densities(self, border, force, near)
 
     def produced(self, state: AgeState) -> np.ndarray:
         """The terms y that the densities of a state give."""
@@ -75,9 +55,7 @@ class Ages(Grid, Strengthening):
     def linearise(
         self, state: AgeState, block: Block = "observed", weights: Weights | None = None
     ) -> AgeLinearisation:
-        if self._strength is not None:
-            weights = dict.fromkeys(self.equations.routes, self._strength)
-        return self.linearisation_type.at(self, state, block, weights)
+        return self.linearisation_type.at(self, state, block, self._with_strength(weights))
 
     def shapes(self, state: AgeState) -> Shapes:
         densities, integrands = np.moveaxis(state.densities, -1, 0), np.moveaxis(state.integrands, -1, 0)
@@ -100,10 +78,6 @@ class Ages(Grid, Strengthening):
 
     def require_positive(self, free: AgeState) -> None:
         soundness.require_positive(free)
-
-    @property
-    def landscape(self) -> AgeLandscape:
-        return self.problem.landscape
 
     def balance(self) -> AgeBalance:
         return AgeBalance(self, self.linearisation_type)
@@ -160,11 +134,6 @@ class Ages(Grid, Strengthening):
         changes, routes = [self.equations.changes[x] for x in self.equations.classes], self.equations.routes
         new = add(*(marked(change, route) for change in changes for route in routes))
         return self.at_nodes(new, state.at_nodes) * self.weight
-
-    def mean_age(self, density: np.ndarray) -> float | None:
-        if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump
-            return None
-        return self.coupling.weighted_mean(self.mesh.nodes, density * self.mesh.weights)
 
     def cycle(self, state: AgeState) -> None:
         return None

@@ -12,7 +12,7 @@ from spectra.formulas.evaluation import Evaluator
 from spectra.formulas.expression import ZERO
 from spectra.operators.ages.grid import Grid, stacked
 from spectra.operators.backend import LinearMap
-from spectra.operators.coupling import Coupling, block_diagonal
+from spectra.operators.coupling import Coupling
 
 
 def moves_of_densities(grid: Grid, classes: Sequence[int], at: Evaluator | None = None) -> np.ndarray:
@@ -59,7 +59,7 @@ def of_own_groups(coupling: Coupling, values: np.ndarray) -> np.ndarray:
 
 def own_rows(coupling: Coupling, blocks: np.ndarray) -> sparse.csr_matrix:
     """This rank's rows of a block diagonal matrix, with a block for each group or each node of each."""
-    own = block_diagonal(coupling.spread(blocks).reshape(-1, *blocks.shape[-2:]))
+    own = coupling.blocks(blocks)
     size = own.shape[0] // coupling.count
     columns = own.indices + size * coupling.owned.start
     return sparse.csr_matrix((own.data, columns, own.indptr), (own.shape[0], size * coupling.total))

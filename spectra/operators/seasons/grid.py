@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -17,7 +16,8 @@ from spectra.formulas.evaluation import Evaluator
 from spectra.models.conventions import Floquet, Region
 from spectra.models.equations import Equations
 from spectra.models.statement import Statement
-from spectra.operators.ages.grid import border_labels, stacked
+from spectra.operators.ages.continuous import HIGHEST_ORDER, Continuous
+from spectra.operators.ages.grid import border_labels
 from spectra.operators.ages.meshing.first_mesh import ORDER
 from spectra.operators.coupling import Coupling
 from spectra.operators.labels import Labels
@@ -29,7 +29,6 @@ from spectra.operators.seasons.meshing.limits import require_room
 from spectra.operators.seasons.meshing.roughness import Roughness
 from spectra.replicas import team_of
 
-_HIGHEST_ORDER = 17  # past it, halving the elements is cheaper and better conditioned
 _SHOWN = 0.4  # of the range at whose end all has died out to 13 digits, which leaves 5
 _SHOWN_ORDER, _SHOWN_SEGMENTS = 6, 10_000  # which give a profile to three or four digits
 
@@ -44,11 +43,10 @@ class Gate:
     time_basis: np.ndarray
 
 
-class SeasonGrid:
-    """`times` carries the border. The edges of `ages` only cut the cohorts, which the ranks share out.
+class SeasonGrid(Continuous):
+    """`times` carries the border. The edges of `ages` only cut the cohorts, which the ranks share out."""
 
-    `scale` is the factor on each unknown of the border, (groups, unknowns).
-    """
+    border: SeasonBorder
 
     def __init__(self, calendar: Calendar, times: Mesh, ages: Mesh) -> None:
         self.calendar, self.equations, self.coupling = calendar, calendar.equations, calendar.coupling
@@ -61,13 +59,7 @@ class SeasonGrid:
         require_room(calendar, in_age, times, self.births, self.years)
         self.border = SeasonBorder.on(in_age, times, self.equations.terms)
         self.at_times = Evaluator(a=0.0, t=times.nodes.ravel())
-        factors = [Evaluator()(term.factor) for term in self.equations.terms]
-        factors += [np.ones(1)] * len(self.equations.scalars)
-        self.scale = stacked(factors)[:, self.border.field_of_unknown]
-        self.mixed = self.unknowns_of(self.equations.mixed)
-        self.vanishing = self.unknowns_of(self.equations.vanishing)
-        self.is_scalar = self.unknowns_of(self.equations.scalars)
-        self.is_infected = np.array([x in self.equations.infected for x in self.equations.densities], bool)
+        self.mark_unknowns()
 
     @classmethod
     def first(cls, equations: Equations, coupling: Coupling) -> Self:
@@ -81,9 +73,6 @@ class SeasonGrid:
         return Labels.of(
             self.coupling.owned, name, age, weight * self.times.weights.ravel(), time=self.times.nodes.ravel()
         )
-
-    def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
-        return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
 
     # The cohorts.
 
@@ -145,7 +134,7 @@ class SeasonGrid:
         times = self.times.with_order(min(self.times.order, _SHOWN_ORDER))
         shown, years = type(self)(self.calendar, times, self.ages), int(self.mesh.end / times.end) + 2
         births = birth_mesh(self.calendar, self.calendar.first_times(), self.border.meshes)
-        order = np.clip(_SHOWN_SEGMENTS / (years * len(times) * len(births)), 3, _HIGHEST_ORDER)
+        order = np.clip(_SHOWN_SEGMENTS / (years * len(times) * len(births)), 3, HIGHEST_ORDER)
         born, shares = share_of_cohorts(births.with_order(int(order)), self.team)
         shown.tail, shown.mesh = None, self.mesh
         shown.lexis = Lexis(times, self.mesh.edges, born, shares, years, self.mesh.end)
@@ -177,7 +166,7 @@ class SeasonGrid:
     def finer(self) -> Self:
         is_cut_off = self.problem.unbounded and not self.tail
         ages = self.problem.longer(self.ages, 1.2) if is_cut_off else self.ages
-        if self.times.order >= _HIGHEST_ORDER:
+        if self.times.order >= HIGHEST_ORDER:
             return self.on(self.times.divided(np.full(len(self.times), 2)), ages)
         return self.on(self.times.with_order(self.times.order + 3), ages)
 

@@ -5,14 +5,11 @@ from typing import cast
 
 import numpy as np
 
+from spectra.operators.ages.steady import LAST_STEP, MOST_STEPS, PIVOT_WEIGHT
 from spectra.operators.protocol import Structure
 from spectra.operators.seasons.frozen import mean_state
 from spectra.operators.seasons.grid import SeasonGrid
 from spectra.operators.seasons.state import SeasonState
-
-_MOST_STEPS = 50
-_LAST_STEP = 1e-8  # convergence is quadratic, so after it only rounding is left
-_PIVOT_WEIGHT = 64.0  # makes the infected their own pivots, which keeps the healthy's rounding out of them
 
 
 def periodic_densities(
@@ -20,30 +17,20 @@ def periodic_densities(
 ) -> SeasonState:
     """By Newton's method, which takes one step where the changes are linear in u. NaN if it fails."""
     shape = (1, *grid.lexis.a.shape, len(grid.is_infected))
-    state, present = SeasonState(cast(Structure, grid), border, force, np.zeros(shape)), _present(grid, force)
+    state, present = SeasonState(cast(Structure, grid), border, force, np.zeros(shape)), grid.present(force)
     classes = np.flatnonzero(present).tolist()
     if not classes:
         return state
     if grid.equations.is_linear_in_densities:
         return _newton_step(state, classes)
     state = replace(state, densities=_guess(state, near) * present)
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         state, earlier = _newton_step(state, classes), state
         sizes = np.abs(state.densities).max(axis=(1, 2), keepdims=True)
         sizes = sizes + 1e-6 * sizes.max(axis=-1, keepdims=True)
-        if not grid.team.max(bool((np.abs(state.densities - earlier.densities) > _LAST_STEP * sizes).any())):
+        if not grid.team.max(bool((np.abs(state.densities - earlier.densities) > LAST_STEP * sizes).any())):
             return state
     return replace(state, densities=state.densities * np.nan)
-
-
-def _present(grid: SeasonGrid, force: np.ndarray) -> np.ndarray:
-    """The densities that this force feeds. The others stay exactly zero."""
-    equations, nonzero = grid.equations, force.any(axis=0)
-    fields = frozenset(
-        x for x, part in zip(equations.fields, grid.border.parts, strict=True) if nonzero[part].any()
-    )
-    fed = np.isin(equations.densities, list(grid.problem.landscape.closure(fields)))
-    return fed & (~grid.is_infected | nonzero[grid.vanishing].any())
 
 
 def _guess(state: SeasonState, near: SeasonState | None) -> np.ndarray:
@@ -63,7 +50,7 @@ def _newton_step(state: SeasonState, classes: list[int]) -> SeasonState:
     if not equations.is_linear_in_densities:
         source = source - (rates @ state.densities[..., classes, None])[..., 0]
     gates, arrivals = _at_gates(state, classes)
-    weights = np.where(grid.is_infected[classes], _PIVOT_WEIGHT, 1.0)
+    weights = np.where(grid.is_infected[classes], PIVOT_WEIGHT, 1.0)
     ratios = weights[:, None] / weights
     solved = lexis.march(rates * ratios, source * weights, gates * ratios, arrivals * weights)
     densities = np.zeros((*solved.shape[:-1], len(grid.is_infected)))

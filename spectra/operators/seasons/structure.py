@@ -15,11 +15,9 @@ from typing import Self
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.formulas.calculus import marked, routes_in
+from spectra.formulas.calculus import marked
 from spectra.formulas.expression import add
 from spectra.operators.ages import soundness
-from spectra.operators.ages.meshing.landscape import AgeLandscape
-from spectra.operators.ages.strength import Strengthening
 from spectra.operators.ages.structure import Ages
 from spectra.operators.protocol import Block, Weights
 from spectra.operators.records import Cycle, Run, Start
@@ -35,12 +33,8 @@ from spectra.operators.seasons.state import SeasonState
 from spectra.operators.seasons.steady import periodic_densities
 
 
-class Seasons(SeasonGrid, Strengthening):
+class Seasons(SeasonGrid):
     widest_strength = 5.0  # faster epidemics need more nodes in time, and the work grows as their square
-
-    @property
-    def lifetime(self) -> float:
-        return self.problem.first_end
 
     @property
     def rounding(self) -> float:
@@ -50,19 +44,8 @@ class Seasons(SeasonGrid, Strengthening):
     def unknowns(self) -> int:
         return self.births.size * self.years * self.times.size * len(self.is_infected) + self.border.size
 
-    @property
-    def is_linear(self) -> bool:
-        return self.equations.is_linear_in_infected
-
-    @property
-    def groups_are_alike(self) -> bool:
-        return self.problem.groups_are_alike
-
     def on_mesh_of(self, nearby: SeasonState) -> Self:
         return type(self)(self.calendar, *nearby.grid.meshes_for(self.calendar, with_echoes=True))
-
-    def isolated(self) -> Self:
-        return self
 
     def require_room(self) -> None:
         """Each mesh was checked for its size when it was made."""
@@ -73,18 +56,8 @@ class Seasons(SeasonGrid, Strengthening):
 
     # Cycles.
 
-    def state(self, border: np.ndarray, near: SeasonState | None = None) -> SeasonState:
-        return periodic_densities(self, border, self.coupling.mix(border, self.mixed), near)
-
-    def empty(self, near: SeasonState | None = None) -> SeasonState:
-        zeros = np.zeros((1, self.border.size))
-        return periodic_densities(self, zeros, zeros, near)
-
-    def adopt(self, other: SeasonState) -> SeasonState:
-        if other.grid is self:
-            return other
-        border, force = (self.border.adopt(other.grid.border, x) for x in (other.border, other.force))
-        return periodic_densities(self, border, force, other)
+    def steady(self, border: np.ndarray, force: np.ndarray, near: SeasonState | None) -> SeasonState:
+        return periodic_densities(self, border, force, near)
 
     def residual(self, state: SeasonState) -> np.ndarray:
         """z less what it produces."""
@@ -100,9 +73,7 @@ class Seasons(SeasonGrid, Strengthening):
     def linearise(
         self, state: SeasonState, block: Block = "observed", weights: Weights | None = None
     ) -> SeasonLinearisation:
-        if self._strength is not None:
-            weights = dict.fromkeys(self.equations.routes, self._strength)
-        return SeasonLinearisation.at(self, state, block, weights)
+        return SeasonLinearisation.at(self, state, block, self._with_strength(weights))
 
     def shapes(self, state: SeasonState) -> Roughness:
         if not self.equations.densities:
@@ -125,10 +96,6 @@ class Seasons(SeasonGrid, Strengthening):
         return self.times.nodes[:, [0, self.times.order // 2, -1]].ravel()
 
     # Where to look for cycles.
-
-    @property
-    def landscape(self) -> AgeLandscape:
-        return self.problem.landscape
 
     def balance(self) -> SeasonBalance:
         return SeasonBalance(self)
@@ -182,11 +149,6 @@ class Seasons(SeasonGrid, Strengthening):
 
     def cycle(self, state: SeasonState) -> Cycle:
         return profiles.cycle(state)
-
-    def mean_age(self, density: np.ndarray) -> float | None:
-        if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump
-            return None
-        return self.coupling.weighted_mean(self.mesh.nodes, density * self.mesh.weights)
 
     def life_expectancy(self, free: SeasonState) -> float | None:
         """People over births, where the mean season has such a thing."""

@@ -5,7 +5,7 @@ With the multiplier exp(lambda),  V_lambda = infectivity . (exp(lambda) - carrie
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,7 +21,7 @@ from spectra.operators.characteristic import Characteristic
 from spectra.operators.labels import Labels
 from spectra.operators.loop import Loop
 from spectra.operators.protocol import State, Structure, Weights
-from spectra.operators.records import CellElasticities, Forcing, Generation, Shapes, Strip
+from spectra.operators.records import CellElasticities, Forcing, Generation, Shapes
 
 NOTHING_TO_RESOLVE = Shapes([], [], np.empty((0, 0)))
 
@@ -78,16 +78,17 @@ class Projection:
     def reaching_further(self, limit: float) -> Structure:
         return self.state.structure
 
-    def envelope(self, line: float) -> SumOfModuli:
-        terms = through_classes(np.abs(self.carried) / np.exp(line), np.abs(self.caught) / np.exp(line))
-        return SumOfModuli(float(np.abs(self.infectivity) @ terms))
+    def envelope(self, line: float) -> None:
+        """V repeats up a vertical line, so no bound falls with the height."""
 
-    def up_to(self, line: float, height: float) -> Strip[Projection]:
-        classes = len(self.carried)
-        return Strip(self, self.mesh, line, height, self._along, self.envelope, classes, classes)
+    def up_to(self, line: float, height: float) -> None:
+        """For the same reason there is no strip. `log_determinants` goes round the circle."""
 
-    def _along(self, line: float, height: float) -> Callable[[np.ndarray], np.ndarray]:
-        return lambda heights: np.stack([self.characteristic(line + 1j * w).blocks for w in heights])
+    def longest_delay(self, line: float) -> float:
+        return len(self.carried)
+
+    def log_determinants(self, exponents: np.ndarray) -> np.ndarray:
+        return np.log([1 - self.infectivity @ self._response(x) for x in exponents])
 
     def mode(self, border: np.ndarray, shift: complex) -> tuple[Mesh, dict[str, np.ndarray]]:
         return self.mesh, {"I": border[0, 0] * self._response(shift).reshape(1, -1, 1)}
@@ -128,23 +129,6 @@ class Projection:
             [Labels.of(owned, name, np.arange(classes, dtype=float), 1.0)],
             [*self.pencil.labels, self.state.structure.border_labels],
         )
-
-
-class SumOfModuli:
-    """V is a polynomial in exp(-lambda), so it is all waves, and they never fade."""
-
-    poles = np.empty(0)
-    spacing = 2.0
-
-    def __init__(self, total: float) -> None:
-        self._total = total
-
-    def smooth(self, heights: np.ndarray) -> np.ndarray:
-        return self(heights)[0]
-
-    def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        shape = len(heights), 1, 1, 1
-        return np.zeros(shape, complex), np.full(shape, self._total)
 
 
 class ProjectionMatrix:

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from spectra.analysis import Equilibrium, Summary
-from spectra.models.conventions import Disc
 from spectra.models.model import Model
 from spectra.report.figures import style
 from spectra.report.figures.canvas import explained, labelled, legend
@@ -22,7 +21,7 @@ _HATCHED: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.7", "hatch": "/
 
 
 def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
-    discrete = isinstance(result._conventions.region, Disc)
+    discrete = result._conventions.region.of_multipliers
     what = result._conventions.region.root_name
     ax = labelled(ax, "Multipliers" if discrete else "Roots", f"Re {what}", f"Im {what}")
     if not result.equilibria:

@@ -19,7 +19,6 @@ from spectra.operators.ages.linear.generation import generation
 from spectra.operators.ages.linear.pencil import AgePencil
 from spectra.operators.ages.linear.slopes import has_neutral_loop
 from spectra.operators.ages.linear.transfer import Transfer
-from spectra.operators.ages.steady import adopted
 from spectra.operators.loop import Loop
 from spectra.operators.protocol import Structure, Weights
 from spectra.operators.records import CellElasticities, Envelope, Forcing, Generation, Shapes, Strip
@@ -102,7 +101,7 @@ class AgeLinearisation(Transfer):
         if shift.imag and self.aged_elements < len(self.mesh):  # the root did not need these waves
             parts = self.parts_for_waves(abs(shift.imag)) * waves.visible(self, shift.real)
             room = np.maximum(_MOST_FOR_A_FIGURE / self.grid.coupling.total - np.cumsum(parts) + parts, 1)
-            state = adopted(self.grid.on(self.mesh.divided(np.minimum(parts, room))), self.state)
+            state = self.grid.on(self.mesh.divided(np.minimum(parts, room))).adopt(self.state)
             fine = self.at(state.grid, state, self.slopes.block)
         values = fine.response(fine._force(fine.border.adopt(self.border, border)), shift)
         names = self.grid.equations.classes

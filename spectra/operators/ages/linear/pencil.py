@@ -16,7 +16,6 @@ from discretization.factored import Factored
 from discretization.transport import sparse_edges, sparse_inflow, sparse_transport
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.backend import LinearMap
-from spectra.operators.coupling import block_diagonal
 from spectra.operators.labels import Labels
 
 
@@ -25,6 +24,7 @@ class AgePencil:
 
     def __init__(self, transfer: Transfer) -> None:
         self.transfer, self.coupling, self._mixed = transfer, transfer.grid.coupling, transfer.grid.mixed
+        self.blocks = self.coupling.blocks
         scalars = np.tile(transfer.is_scalar, self.coupling.count)
         self.mass = np.concatenate([self.local_mass(), np.zeros(len(scalars)), scalars])
         self.local_size = len(self.mass) - len(scalars)
@@ -134,11 +134,6 @@ class AgePencil:
         lumped = np.zeros((len(transfer.lumped), size, size))
         lumped[:, transfer.is_scalar] = transfer.lumped
         return read, self.blocks(lumped)
-
-    def blocks(self, blocks: np.ndarray) -> sparse.csr_matrix:
-        """A block for each group, or for each node of each group."""
-        blocks = self.coupling.spread(blocks)
-        return block_diagonal(blocks.reshape(int(np.prod(blocks.shape[:-2])), *blocks.shape[-2:]))
 
     def _mix(self, border: np.ndarray, transposed: bool = False) -> np.ndarray:
         return self.coupling.mix(border.reshape(self.coupling.count, -1), self._mixed, transposed).ravel()

@@ -30,7 +30,6 @@ from discretization.transport import Jumps, march, march_back
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.slopes import Slopes, conserved_classes, slopes_at, without_total
 from spectra.operators.ages.state import AgeState
-from spectra.operators.ages.steady import adopted
 from spectra.operators.border import Border
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import FEW_GROUPS
@@ -59,7 +58,7 @@ class Transfer:
 
     def on(self, mesh: Mesh) -> Self:
         """Reduced, and without weights."""
-        state = adopted(self.grid.on(mesh), self.state)
+        state = self.grid.on(mesh).adopt(self.state)
         return self.at(state.grid, state, self.slopes.block).reduced()
 
     def truncated(self, elements: int) -> Self:

@@ -19,7 +19,6 @@ from spectra.operators.ages.linear.linearisation import AgeLinearisation
 from spectra.operators.ages.linear.pencil import AgePencil
 from spectra.operators.ages.state import AgeState
 from spectra.operators.ages.time.places import Assembly, Place
-from spectra.operators.coupling import block_diagonal
 
 _SLOPES = ("rates", "inlet", "outlet", "direct", "birth", "lumped", "jump", "kick")
 
@@ -70,7 +69,7 @@ class Dynamics:
         grid, groups = self.grid, self._shape[0]
         chosen = np.array([x == name for x in grid.equations.densities], bool)
         weights = grid.coupling.spread((grid.weight * grid.mesh.weights)[..., None] * chosen)
-        aged = block_diagonal(weights.reshape(groups, 1, -1)) @ self._densities
+        aged = self.pencil.blocks(weights.reshape(groups, 1, -1)) @ self._densities
         return aged + self._in_each_group(grid.unknowns_of([name])[None] * 1.0) @ self._border
 
     def state(self, vector: np.ndarray) -> AgeState:

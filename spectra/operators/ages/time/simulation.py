@@ -9,7 +9,6 @@ from scipy import sparse
 from spectra.formulas.breaks import breaks_in
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.state import AgeState
-from spectra.operators.ages.steady import adopted
 from spectra.operators.ages.time.dynamics import Dynamics
 from spectra.operators.ages.time.stepping import march_in_time
 from spectra.operators.records import Run, Start
@@ -70,7 +69,7 @@ def disturbed(steady: AgeState, start: Start) -> tuple[AgeState, np.ndarray]:
     grid, equations, spread = steady.grid, steady.grid.equations, steady.grid.coupling.spread
     source, share = steady, start.seed
     if start.faint is not None:
-        source = adopted(grid, start.faint)
+        source = grid.adopt(start.faint)
         share *= steady.structure.size_of_population(steady) / source.people(equations.infected).sum()
     added = share * source.densities * grid.is_infected
     is_class = np.arange(len(equations.densities)) < len(equations.classes)

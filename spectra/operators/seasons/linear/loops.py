@@ -13,7 +13,6 @@ from scipy import sparse
 from spectra.formulas.calculus import routes_in
 from spectra.formulas.expression import Expr
 from spectra.operators.ages.linear.loops import NodalIntegrals, people_of
-from spectra.operators.coupling import block_diagonal
 from spectra.operators.labels import Labels, by_group
 from spectra.operators.loop import Loop
 from spectra.operators.seasons.linear.transfer import Transfer
@@ -86,6 +85,7 @@ class _OnCohorts:
     """The linearised equations are  unforced x = forced force(x).  One rank holds all groups."""
 
     def __init__(self, transfer: Transfer, shift: complex) -> None:
+        self.blocks = transfer.grid.coupling.blocks
         self._transfer, self._grid, self._lexis = transfer, transfer.grid, transfer.grid.lexis
         pace, self._multiplier = transfer.split(shift)
         self._cohorts, self._scalars = transfer.slowed(pace), transfer.scalars(shift.real, pace)
@@ -206,10 +206,6 @@ class _OnCohorts:
         return self.blocks(
             blocks * np.outer(self._lexis.widths, self._grid.times.element.weights)[..., None, None]
         )
-
-    def blocks(self, blocks: np.ndarray) -> sparse.csr_matrix:
-        blocks = self._grid.coupling.spread(blocks)
-        return block_diagonal(blocks.reshape(int(np.prod(blocks.shape[:-2])), *blocks.shape[-2:]))
 
     def at_nodes(self, names: list[str]) -> Labels:
         a, weights, t = (x[..., None] for x in (self._lexis.a, self._lexis.weights, self._lexis.t))

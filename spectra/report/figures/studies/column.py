@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from spectra.errors import ModelError
-from spectra.models.conventions import Disc
 from spectra.report.figures import heat, style
 from spectra.report.figures.canvas import explained, labelled
 from spectra.report.figures.studies import grid
@@ -33,7 +32,7 @@ def draw(result: Grid, ax: Axes | None, name: str) -> Axes:
     if len(axes) == 2:
         return heat.draw(ax, grid.edges(axes[across]), grid.edges(axes[up]), values.T, label)
     ax.plot(axes[across], values, marker="o", markersize=4 if len(values) < 60 else 1.5, color=style.BLUE)
-    if level is not None and not (name == "root_re" and isinstance(result._conventions.region, Disc)):
+    if level is not None and not (name == "root_re" and result._conventions.region.of_multipliers):
         ax.axhline(level, **style.GUIDE)
     # Points with no value still belong to the range, so that the panels of a sheet line up.
     ax.update_datalim([(x, np.nanmin(values)) for x in axes[across][[0, -1]]])

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.analysis.spectrum.counting import multiplicity
+from spectra.analysis.spectrum.finder import in_a_gap
 from spectra.analysis.spectrum.winding import walk
 from spectra.operators.backend import Eigenproblem
-from spectra.operators.periodic import PeriodicLinearisation, PeriodicPencil
+from spectra.operators.determinant import multiplicity
+from spectra.operators.periodic import OnCircles, PeriodicLinearisation, PeriodicPencil
 from spectra.progress import doing
 
 _SMALLEST = 1e-6  # a smaller multiplier is lost in the rounding of the others
@@ -36,7 +37,7 @@ class Circle:
     radius: float | None
 
 
-def count_outside(linearisation: PeriodicLinearisation, radius: float) -> int | None:
+def count_outside(linearisation: OnCircles, radius: float) -> int | None:
     """None if the phase could not be followed, as when a multiplier lies on the circle."""
     doing(f"the count of multipliers outside {radius:.4g}")
     half_turn = linearisation.state.structure.region.exponent(-radius)
@@ -73,7 +74,7 @@ def leading(linearisation: PeriodicLinearisation, outside: float | None = None) 
         return Circle(listed, radius) if number_of(listed) == counts[radius] else None
 
     for known, reach in largest(linearisation.pencil):
-        radius = _in_a_gap(np.abs(known), max(reach, floor), outside)
+        radius = wanted_radius(np.abs(known), max(reach, floor), outside)
         if (radius > reach or reach <= floor) and (found := agreed(radius)):
             return found
     # A verdict only needs a circle inside the unit one.
@@ -113,15 +114,12 @@ def _upper(values: np.ndarray) -> np.ndarray:
     return values[np.lexsort((-values.real, -np.abs(values)))]
 
 
-def _in_a_gap(moduli: np.ndarray, floor: float, outside: float | None) -> float:
+def wanted_radius(moduli: np.ndarray, floor: float, outside: float | None) -> float:
     top = min(moduli.max(initial=0), 1.0, np.inf if outside is None else outside)
     if top <= floor:
         return floor
     lowest = max((_INSIDE if outside is None else 1 - 10 * _GAP) * top, floor)
-    edges = np.r_[top, moduli[(moduli < top) & (moduli > lowest)], lowest]
-    gaps = -np.diff(edges)
-    first = int(np.argmax(gaps >= min(_GAP * top, gaps.max())))
-    return float(edges[first] - gaps[first] / 2)
+    return in_a_gap(moduli, top, lowest, _GAP * top)
 
 
 def _repeated(linearisation: PeriodicLinearisation, multipliers: np.ndarray) -> np.ndarray:
@@ -131,5 +129,5 @@ def _repeated(linearisation: PeriodicLinearisation, multipliers: np.ndarray) -> 
         x for k, x in enumerate(multipliers.tolist()) if not np.isclose(x, multipliers[:k], _SAME, 0).any()
     ]
     step = 2 * _SAME * abs(region.exponent(np.e))
-    times = [multiplicity(linearisation, region.exponent(x), step) for x in distinct]
+    times = [multiplicity(linearisation.characteristic, region.exponent(x), step) for x in distinct]
     return np.repeat(np.array(distinct, complex), np.array(times, int))

@@ -5,19 +5,19 @@ outside it must agree with the eigenvalues of the projection matrix.
 """
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from scipy import linalg
 
 from spectra.analysis import verdicts
 from spectra.analysis.results import Estimate, Root, Stability
-from spectra.analysis.spectrum.counting import first_points
 from spectra.analysis.spectrum.eigenvalues import EPSILON, Eigenpair
-from spectra.analysis.spectrum.finder import Spectrum, Survey
-from spectra.analysis.spectrum.winding import walk
+from spectra.analysis.spectrum.finder import Spectrum, Survey, in_a_gap
+from spectra.analysis.spectrum.multipliers.circles import count_outside
 from spectra.analysis.states.endemic import settle_on
-from spectra.operators.determinant import Determinant
-from spectra.operators.protocol import Linearisation, State
+from spectra.operators.periodic import OnCircles
+from spectra.operators.protocol import State
 
 _SMALLEST_CIRCLE = 1e-3
 _GAP = 1e-3  # relative: a circle keeps this clear of the multipliers if it can
@@ -62,12 +62,9 @@ def _multipliers(state: State, noise: float, outside: float | None) -> Spectrum:
     order = np.lexsort((-values.real, -np.round(np.abs(values), 11)))
     values, errors, moduli = values[order], errors[order], np.abs(values[order])
     top = min(moduli[0], 1.0, np.inf if outside is None else max(outside, _SMALLEST_CIRCLE)) or 1.0
-    edges = np.r_[top, moduli[(moduli < top) & (moduli > 0.9 * top)], 0.9 * top]
-    gaps = -np.diff(edges)
-    first = np.argmax(gaps >= min(_GAP * top, gaps.max()))
-    for radius in (float(edges[first] - gaps[first] / 2), (1 + top) / 2):
+    for radius in (in_a_gap(moduli, top, 0.9 * top, _GAP * top), (1 + top) / 2):
         listed = moduli > radius
-        if _count_outside(linearisation, radius) == listed.sum():
+        if count_outside(cast(OnCircles, linearisation), radius) == listed.sum():
             upper = listed & (values.imag >= 0)
             pairs = zip(values[upper].tolist(), errors[upper].tolist(), strict=True)
             roots = tuple(Root(x.real, x.imag, error) for x, error in pairs)
@@ -75,17 +72,3 @@ def _multipliers(state: State, noise: float, outside: float | None) -> Spectrum:
                 state, roots, radius, verdicts.unstable_roots(roots, radius, state.structure.region)
             )
     return Spectrum(state, (), None)
-
-
-def _count_outside(linearisation: Linearisation, radius: float) -> int | None:
-    structure = linearisation.state.structure
-    half_turn = structure.region.exponent(-radius)
-    if (strip := linearisation.up_to(half_turn.real, half_turn.imag)) is None:
-        return None
-    blocks, determinant = (
-        strip.along(strip.line, strip.height),
-        Determinant(structure.coupling, structure.mixed),
-    )
-    points = np.linspace(0, strip.height, 2 * first_points(strip, strip.height))
-    turned = walk(lambda heights: determinant(blocks(heights)), points, 100 * len(points)).turned
-    return None if turned is None else round(-turned / np.pi)

@@ -5,7 +5,7 @@ must form no loop of their own, which a bound shows. And what they do to the oth
 is taken again on a finer mesh, and no listed multiplier may move to the other side of the circle.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -17,8 +17,8 @@ from spectra.analysis import verdicts
 from spectra.analysis.refinement import Trial, converge
 from spectra.analysis.results import Estimate, Root, Stability
 from spectra.analysis.spectrum.eigenvalues import Eigenpair, eigenvalues_near, polish
-from spectra.analysis.spectrum.finder import Spectrum, Survey
-from spectra.analysis.spectrum.floquet.circles import (
+from spectra.analysis.spectrum.finder import Resettle, Spectrum, Survey, with_infected
+from spectra.analysis.spectrum.multipliers.circles import (
     Circle,
     count_outside,
     largest,
@@ -26,15 +26,13 @@ from spectra.analysis.spectrum.floquet.circles import (
     number_of,
     smallest_radius,
 )
-from spectra.analysis.states.disease_free import disease_free
+from spectra.analysis.states.disease_free import without_infection
 from spectra.analysis.states.endemic import settle_on
-from spectra.analysis.states.newton import Steady
 from spectra.errors import ConvergenceError, TooLarge
 from spectra.operators.periodic import PeriodicLinearisation, PeriodicStructure
 from spectra.operators.protocol import Block, State, Structure
 from spectra.operators.records import Shapes
 
-Resettle = Callable[[Structure, State], Steady]
 _NO_LOOP = 0.9  # the bound takes the mean over each element for the size there, so it keeps some room below 1
 _WITHIN_REACH = 2.0  # a bound that one round of shorter elements brings below that
 _MOST_CUTS = 8
@@ -51,11 +49,10 @@ class OfCycles:
     def disease_free(
         self, free: State, dominant: Estimate | None, tolerance: float
     ) -> tuple[Spectrum, Stability]:
-        """The infected form a positive system, so none of their multipliers exceeds the dominant one."""
         region, listed, edge = free.structure.region, [], 0.0
         own = Spectrum(free, (), 0.0)
         if free.structure.landscape.has_healthy_feedback:
-            own = _multipliers(free, "uninfected", _without_infection, tolerance, None)
+            own = _multipliers(free, "uninfected", without_infection, tolerance, None)
         if dominant:
             limit = region.exponent(np.exp(_OVERFLOW)).real
             low, value, high = (
@@ -63,17 +60,7 @@ class OfCycles:
             )
             listed = [Root(value, 0.0, high - value)] * (dominant.value + dominant.error < limit)
             edge = low if listed else np.inf
-        essential = free.structure.linearise(free, "all").essential_bound
-        edge = max(edge, 0.0 if essential is None else region.root(essential).real)
-        healthy = verdicts.stability(own.roots, own.line, region)
-        roots = sorted(
-            (x for x in (*listed, *own.roots) if abs(x.value) >= edge), key=lambda x: -abs(x.value)
-        )
-        unstable = verdicts.unstable_roots(own.roots, own.line, region)
-        line = None if own.line is None or np.isinf(edge) else max(edge, own.line)
-        lasting = essential is not None and essential >= 0 and healthy == "stable"
-        spectrum = Spectrum(free, tuple(roots), line, unstable, own.reached, counts_infected=False)
-        return spectrum, "undecided" if lasting else healthy
+        return with_infected(own, free, listed, edge)
 
     def survey(self, state: State, near: Sequence[complex]) -> Survey:
         try:
@@ -181,10 +168,6 @@ def _refined(
 
 def _linearised(state: State, block: Block) -> PeriodicLinearisation:
     return cast(PeriodicStructure, state.structure).linearise(state, block)
-
-
-def _without_infection(structure: Structure, near: State) -> Steady:
-    return Steady(disease_free(structure, near), structure.rounding)
 
 
 def _tidy(multiplier: complex) -> complex:

@@ -1,1 +1,0 @@
-"""The Floquet multipliers of a cycle."""

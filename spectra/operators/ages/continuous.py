@@ -1,0 +1,118 @@
+"""The part of the protocol that all equations in continuous time meet alike, with seasons or without."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import Any, Self
+
+import numpy as np
+
+from spectra.formulas.calculus import routes_in
+from spectra.formulas.evaluation import Evaluator
+from spectra.models.equations import Equations
+from spectra.operators.ages.meshing.landscape import AgeLandscape
+from spectra.operators.ages.meshing.problem import Problem
+from spectra.operators.coupling import Coupling
+from spectra.operators.protocol import Weights
+
+HIGHEST_ORDER = 17  # past it, halving the elements is cheaper and better conditioned
+
+
+class Continuous(ABC):
+    """`scale` is the factor on each unknown of the border, (groups, unknowns).
+
+    Endemic states are followed along a *strength*: a factor on the infection that some fields carry.
+    """
+
+    problem: Problem
+    equations: Equations
+    coupling: Coupling
+    border: Any
+    mesh: Any
+    _strength: float | None = None  # a factor on the new infections of scalars
+    _plain_scale: np.ndarray | None = None  # the scale before it was strengthened
+
+    @abstractmethod
+    def steady(self, border: np.ndarray, force: np.ndarray, near: Any) -> Any:
+        """The state with the densities that this force produces."""
+
+    def mark_unknowns(self) -> None:
+        """Once there is a border."""
+        equations, at = self.equations, Evaluator(self.coupling.owned)
+        factors = [at(term.factor) for term in equations.terms] + [np.ones(1)] * len(equations.scalars)
+        self.scale = np.column_stack(np.broadcast_arrays(*factors))[:, self.border.field_of_unknown]
+        self.mixed, self.vanishing = self.unknowns_of(equations.mixed), self.unknowns_of(equations.vanishing)
+        self.is_scalar = self.unknowns_of(equations.scalars)
+        self.is_infected = np.array([name in equations.infected for name in equations.densities], bool)
+
+    def unknowns_of(self, fields: Collection[str]) -> np.ndarray:
+        return np.array([name in fields for name in self.equations.fields])[self.border.field_of_unknown]
+
+    @property
+    def lifetime(self) -> float:
+        return self.problem.first_end
+
+    @property
+    def landscape(self) -> AgeLandscape:
+        return self.problem.landscape
+
+    @property
+    def is_linear(self) -> bool:
+        return self.equations.is_linear_in_infected
+
+    @property
+    def groups_are_alike(self) -> bool:
+        return self.problem.groups_are_alike
+
+    def isolated(self) -> Self:
+        return self
+
+    def present(self, force: np.ndarray) -> np.ndarray:
+        """The densities that this force feeds. The others stay exactly zero."""
+        nonzero = self.largest_marched_together(force != 0).any(axis=0)
+        fields = zip(self.equations.fields, self.border.parts, strict=True)
+        fed = self.landscape.closure(frozenset(x for x, part in fields if nonzero[part].any()))
+        is_fed = np.array([x in fed for x in self.equations.densities], bool)
+        return is_fed & (~self.is_infected | nonzero[self.vanishing].any())
+
+    def largest_marched_together(self, values: np.ndarray) -> np.ndarray:
+        """The largest among the groups that one march couples. Here each group is on its own."""
+        return values
+
+    def state(self, border: np.ndarray, near: Any = None) -> Any:
+        return self.steady(border, self.coupling.mix(border, self.mixed), near)
+
+    def empty(self, near: Any = None) -> Any:
+        zeros = np.zeros((1, self.border.size))
+        return self.steady(zeros, zeros, near)
+
+    def adopt(self, other: Any) -> Any:
+        """Only movement communicates."""
+        if other.structure is self:
+            return other
+        border, force = (self.border.adopt(other.structure.border, x) for x in (other.border, other.force))
+        return self.steady(border, force, other)
+
+    def mean_age(self, density: np.ndarray) -> float | None:
+        if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump
+            return None
+        return self.coupling.weighted_mean(self.mesh.nodes, density * self.mesh.weights)
+
+    def strengthened(self, fields: Collection[str], factor: float) -> Self:
+        changed, chosen = copy.copy(self), self.unknowns_of(fields)
+        changed._plain_scale = self.scale if self._plain_scale is None else self._plain_scale
+        changed.scale = changed._plain_scale * np.where(chosen & ~self.is_scalar, factor, 1)
+        changed._strength = factor if (chosen & self.is_scalar).any() else None
+        return changed
+
+    def strength_slope(self, state: Any, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
+        if self._strength is not None:
+            return -self._strength * self._new_in_scalars(state)
+        return (residual - state.border) * self.unknowns_of(fields)
+
+    def _with_strength(self, weights: Weights | None) -> Weights | None:
+        return weights if self._strength is None else dict.fromkeys(self.equations.routes, self._strength)
+
+    @abstractmethod
+    def _new_in_scalars(self, state: Any) -> np.ndarray:
+        """What the new infections of the scalars take off the residual."""
