@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import sys
 from dataclasses import dataclass
 from importlib.util import find_spec
 
@@ -24,6 +25,13 @@ def require(*modules, program=None):
 def pytest_runtest_setup(item):
     if item.get_closest_marker("mpi"):
         require("petsc4py", "slepc4py", "mpi4py", program="mpiexec")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session")

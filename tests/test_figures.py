@@ -22,12 +22,6 @@ ENDLESS = {"vertical": 1, "recovery": "where(a < 45, 0, 0.1)"}
 CLOSED = {"import_factor": 0, "infectivity_factor": 10}
 
 
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    pyplot.close("all")
-
-
 def example(name, **values):
     return spectra.example(name).with_values(**values)
 

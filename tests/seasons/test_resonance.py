@@ -5,7 +5,6 @@ from math import inf
 import matplotlib
 import numpy as np
 import pytest
-from matplotlib import pyplot
 from pytest import approx
 from scipy.optimize import minimize_scalar
 from support import classes
@@ -127,4 +126,3 @@ def test_the_figures_have_the_gain_and_the_resonant_pair():
     assert drawn["resonant pair"][0] == approx(result.equilibria[1].roots[0].value, rel=1e-4)
     further = drawn["further roots (endemic), not counted"]
     assert len(further) > 20 and further.real.max() < result.equilibria[1].complete_right_of
-    pyplot.close("all")

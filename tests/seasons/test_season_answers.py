@@ -15,6 +15,8 @@ from season_references import (
 from support import assert_covers, classes
 
 import spectra
+from discretization.periodic import year
+from discretization.periodic.repeats import kinds_of_year
 from spectra.studies.curves import r0_by_unknowns
 
 TOWNS = {"count": 2, "mixing": [[0.8, 0.3], [0.1, 0.9]]}
@@ -203,3 +205,18 @@ def test_what_seasons_cannot_have_is_refused_by_name():
         spectra.r0(banded(1, {"period": 1e-5}))
     with pytest.raises(spectra.ModelError, match="negative"):
         spectra.r0(banded(integrals={"force": "(season - 0.9) * contacts(a, b) * I(b)"}))
+
+
+@pytest.mark.parametrize(("recovery", "kinds"), [("5", 4), ("5 + 1e-6 * (7 < a < 8)", 6), ("5 + a / 9", 13)])
+def test_years_that_repeat_are_solved_once(recovery, kinds, monkeypatch):
+    model, found = banded(max_age=12, recovery=recovery), []
+
+    def spied(*given):
+        found.append(kinds_of_year(*given))
+        return found[-1]
+
+    monkeypatch.setattr(year, "kinds_of_year", spied)
+    once = spectra.r0(model, tol=1e-5)
+    monkeypatch.setattr(year, "kinds_of_year", lambda lexis, *_: np.arange(lexis.years))
+    assert once.r0.value == approx(spectra.r0(model, tol=1e-5).r0.value, rel=1e-12)
+    assert len(set(found[0])) == kinds

@@ -4,7 +4,6 @@ from functools import cache
 
 import matplotlib
 import numpy as np
-from matplotlib import pyplot
 from pytest import approx
 from scipy import io
 from season_models import banded, ode
@@ -113,4 +112,3 @@ def test_the_figures_show_what_the_result_holds():
     early = spectra.r0(banded(), tol=1e-4)
     assert early.generation_by_season.new.mean() == approx(1) and early.plot_seasons().collections
     assert "at t = 0" in early.plot_contacts(of="season * contacts(a, b)").get_title("left")
-    pyplot.close("all")
