@@ -29,9 +29,9 @@ def from_petsc(array: np.ndarray, is_complex: bool) -> np.ndarray:
 
 
 def real_form(rows: sparse.csr_matrix) -> sparse.csr_matrix:
-    return (
-        sparse.kron(rows.real, np.eye(2), "csr") + sparse.kron(rows.imag, [[0, -1], [1, 0]], "csr")
-    ).tocsr()
+    """Each entry x + iy becomes the block [[x, -y], [y, x]]."""
+    blocks = np.multiply.outer(rows.data.real, np.eye(2)) + np.multiply.outer(rows.data.imag, [[0, -1], [1, 0]])
+    return sparse.bsr_matrix((blocks, rows.indices, rows.indptr), tuple(2 * n for n in rows.shape)).tocsr()
 
 
 def matrix_from_rows(rows: sparse.csr_matrix, comm: Any, own_columns: int | None = None) -> Any:

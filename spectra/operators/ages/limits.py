@@ -31,7 +31,8 @@ def require_room(problem: Problem, mesh: Mesh, *, whole_analysis: bool = False) 
     each = 24 * mesh.size * (classes + fields) ** 2 + 48 * mesh.size * classes * border // mesh.order
     if whole_analysis:
         # Measured: the factors, the Krylov basis, and at least the mesh that a search for roots will need.
-        each += max(unknowns, _FEWEST_NODES_FOR_ROOTS * classes) * (220 * mesh.order + 60 * classes + 1000)
+        each += max(mesh.size, _FEWEST_NODES_FOR_ROOTS) * classes * ((32 * classes + 30) * mesh.order + 600)
+        each += (unknowns - mesh.size * classes) * (220 * mesh.order + 1000)  # a second age takes a sparse LU
     groups = -(-coupling.total // coupling.ranks.size)
     neighbours = 1 if coupling.mixing is None else coupling.mixing.nnz / coupling.total
     needed = each * (1 if alike else groups) + groups * border * 400
