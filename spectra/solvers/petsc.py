@@ -30,7 +30,9 @@ def from_petsc(array: np.ndarray, is_complex: bool) -> np.ndarray:
 
 def real_form(rows: sparse.csr_matrix) -> sparse.csr_matrix:
     """Each entry x + iy becomes the block [[x, -y], [y, x]]."""
-    blocks = np.multiply.outer(rows.data.real, np.eye(2)) + np.multiply.outer(rows.data.imag, [[0, -1], [1, 0]])
+    blocks = np.multiply.outer(rows.data.real, np.eye(2)) + np.multiply.outer(
+        rows.data.imag, [[0, -1], [1, 0]]
+    )
     return sparse.bsr_matrix((blocks, rows.indices, rows.indptr), tuple(2 * n for n in rows.shape)).tocsr()
 
 

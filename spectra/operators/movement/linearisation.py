@@ -35,6 +35,7 @@ from spectra.operators.records import Envelope, Shapes, Strip
 
 class MovingLinearisation(AgeLinearisation):
     pencil_type = MovingPencil
+    samples_groups = False
 
     @classmethod
     def at(cls, grid: Grid, state: AgeState, block: Block, weights: Weights | None = None) -> Self:

@@ -35,6 +35,7 @@ _SPARE = 1.1  # on the pace, which the finer mesh measures a little differently
 class TwoAgeLinearisation(AgeLinearisation):
     grid: TwoAgeGrid
     pencil_type = TwoAgePencil
+    samples_groups = False
     envelope_type = TwoAgeEnvelope
     delays_integrands = True
     most_elements = 200  # the unknowns grow as the square

@@ -59,6 +59,10 @@ class Slopes:
     def without(self, *names: str) -> Slopes:
         return replace(self, **{name: np.zeros_like(getattr(self, name)) for name in names})  # type: ignore[arg-type]
 
+    def of_groups(self, chosen: np.ndarray) -> Slopes:
+        arrays = {name: x for name, x in vars(self).items() if np.ndim(x) > 1 and len(x) > 1}
+        return replace(self, **{name: x[chosen] for name, x in arrays.items()})
+
     def truncated(self, elements: int) -> Slopes:
         nodal = {name: getattr(self, name)[:, :elements] for name in ("rates", "inlet", "outlet", "direct")}
         inside = self.jump_elements < elements - 1

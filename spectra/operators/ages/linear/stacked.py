@@ -15,6 +15,8 @@ from spectra.operators.border import Border
 
 
 class StackLinearisation(AgeLinearisation):
+    samples_groups = False
+
     def pooled(self, border: np.ndarray) -> np.ndarray:
         """The mesh has to fit the mode of each set, and not only their mean."""
         return border
