@@ -67,10 +67,15 @@ def _dense(problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _arnoldi(problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
+    def apply(vector: np.ndarray) -> np.ndarray:
+        if not np.isfinite(image := problem.apply(vector)).all():
+            raise FloatingPointError  # LAPACK would complain on the standard output
+        return image
+
     size = len(problem.start)
     try:
         return linalg.eigs(
-            linalg.LinearOperator((size, size), problem.apply, dtype=problem.start.dtype),
+            linalg.LinearOperator((size, size), apply, dtype=problem.start.dtype),
             problem.count,
             which="LM" if problem.largest == "modulus" else "LR",
             v0=problem.start,
@@ -80,5 +85,5 @@ def _arnoldi(problem: Eigenproblem) -> tuple[np.ndarray, np.ndarray]:
         )
     except linalg.ArpackNoConvergence as partial:
         return partial.eigenvalues, partial.eigenvectors
-    except linalg.ArpackError:
+    except (linalg.ArpackError, FloatingPointError):
         return np.empty(0), np.empty((size, 0))

@@ -51,3 +51,21 @@ def test_the_determinant_of_the_mixing(count):
     for point, logarithm in zip(blocks, found, strict=True):
         e = sparse.block_diag(point).toarray() @ across
         assert np.exp(logarithm) == approx(np.linalg.det(np.eye(len(e)) - e) * np.exp(np.trace(e @ e) / 2))
+
+
+def test_an_eigenvector_that_spans_more_than_floating_point(capfd):
+    """Infection passes one way along groups that are all but alike."""
+    count = 150
+    recovery = 1 + 1e-5 * np.random.default_rng(0).random(count)
+    model = spectra.System(
+        max_age=inf,
+        infected=["I"],
+        groups={"count": count, "mixing": sparse.diags([0.7, 0.3], [0, 1], (count, count), "csr")},
+        integrals={"force": "3 * I(b)"},
+        densities=classes(S=(0.2, "-(force + 0.2) * S"), I=(0, "new(force * S) - recovery * I")),
+        recovery={"by_group": recovery},
+    )
+    result = spectra.r0(model, solver="scipy")
+    assert result.r0.value == approx(2.1 / recovery.min(), rel=1e-8)
+    assert result.age_at_infection(1.0) == approx(0.2 * np.exp(-0.2), rel=1e-3)
+    assert not capfd.readouterr().out

@@ -12,6 +12,7 @@ EPSILON = float(np.finfo(float).eps)
 CERTAIN = 2e-11  # a relative error that needs no second opinion
 TINY = 1e-250
 _UNDERSHOOT = 0.1  # of its peak: an eigenvector that is more negative is not the Perron vector
+_MARGINS = (1e-9, 1e-3, 0.1, 1.0)  # of a shift over the radius: along a long chain the first overflows
 _GENERATIONS = 12  # over which the sizes of the fields are averaged
 
 
@@ -80,12 +81,16 @@ def by_inverse_iteration(
     operator: Characteristic, radius: float, vector: np.ndarray, *, left: bool = False
 ) -> np.ndarray:
     """The eigenvector of a known eigenvalue, however close its neighbours are."""
-    shifted = replace(operator, scale=operator.scale / (radius * (1 + 1e-9)), divisor=np.ones((1, 1)))
-    with shifted.inverse() as solve:
-        for _ in range(3):
-            vector = solve(vector, left)
-            vector = vector / operator.coupling.ranks.largest(vector)
-    return np.where(np.abs(vector) > 1e-20, vector, 0)
+    for margin in _MARGINS:
+        shifted = replace(operator, scale=operator.scale / (radius * (1 + margin)), divisor=np.ones((1, 1)))
+        with shifted.inverse() as solve:
+            found = vector
+            for _ in range(3):
+                found = solve(found, left)
+                found = found / (size := operator.coupling.ranks.largest(found))
+        if size < np.inf:
+            break
+    return np.where(np.abs(found) > 1e-20, found, 0)
 
 
 def units_of_fields(operator: Characteristic, fields: np.ndarray) -> np.ndarray | None:

@@ -17,8 +17,7 @@ from spectra.analysis.spectrum import candidates
 from spectra.analysis.spectrum.counting import Scan
 from spectra.analysis.spectrum.finder import in_a_gap
 from spectra.analysis.spectrum.known_roots import PER_SHIFT, KnownRoots
-from spectra.analysis.spectrum.workbench import FOR_THE_LIST, Workbench
-from spectra.operators.coupling import MANY_GROUPS
+from spectra.analysis.spectrum.workbench import Workbench
 from spectra.operators.determinant import log_determinants
 from spectra.operators.protocol import Linearisation
 
@@ -63,9 +62,9 @@ def locate(
 
 class _Search:
     def __init__(self, steady: Linearisation, floor: float, right_of: float | None) -> None:
-        self._bench, self._floor, self._right_of = Workbench(steady, floor), floor, right_of
-        structure = steady.state.structure
-        self._unit, self._clustered = 1 / structure.lifetime, structure.coupling.total > MANY_GROUPS
+        self._bench = Workbench(steady, floor, insists=right_of is not None)
+        self._floor, self._right_of = floor, right_of
+        self._unit, self._clustered = 1 / steady.state.structure.lifetime, self._bench.is_clustered
         self._axis = max(0.0, floor)
         self._agreed: Located | None = None
         self._agreed_line = np.inf  # the leftmost at which the two routes agree
@@ -198,7 +197,7 @@ class _Search:
             return None
         del self._disagreed[line]
         if line < 0 <= self._agreed_line and self._right_of is None:  # the verdict stands
-            self._bench.budget = min(self._bench.budget, 4 * self._bench.spent + FOR_THE_LIST)
+            self._bench.budget = min(self._bench.budget, 4 * self._bench.spent + self._bench.for_the_list)
         if line < self._agreed_line:
             self._agreed, self._agreed_line = Located(known.linearisation, known.right_of(line), line), line
         return found

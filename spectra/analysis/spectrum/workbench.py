@@ -7,6 +7,7 @@ import numpy as np
 from spectra.analysis.spectrum.counting import Scan, first_points, likeliest_heights, scan
 from spectra.analysis.spectrum.height import Tail, tail_of
 from spectra.analysis.spectrum.known_roots import KnownRoots
+from spectra.operators.coupling import MANY_GROUPS
 from spectra.operators.protocol import Linearisation
 from spectra.operators.records import Strip
 from spectra.progress import doing
@@ -14,17 +15,25 @@ from spectra.progress import doing
 # Work is counted for one group, in entries of arrays, so that it does not depend on the machine.
 # The first is some twenty seconds for a verdict, and the second a tenth of that for a longer list of roots.
 FOR_A_VERDICT, FOR_THE_LIST = 6e8, 5e7
+# Many groups multiply all work. So their list gets this many times less of it, and no line that only the list
+# needs is counted to more than this many times the height of the axis.
+_THRIFT = 5
 _PER_UNKNOWN_OF_A_SHIFT, _PER_CALL = 600, 300_000
 _LOWEST_HEIGHT = 60.0  # over the lifetime: ten swings, which cost next to nothing
 _SPARE_HEIGHT = 1.2  # so that the next line may keep the mesh
 
 
 class Workbench:
-    def __init__(self, steady: Linearisation, floor: float) -> None:
+    def __init__(self, steady: Linearisation, floor: float, *, insists: bool) -> None:
+        """It `insists` where the user has asked for a line."""
         self._steady, self._floor = steady, floor
         self.known = KnownRoots(steady, floor)
         self.budget, self._spent = FOR_A_VERDICT, 0.0
-        self._lowest = _LOWEST_HEIGHT / steady.state.structure.lifetime
+        structure = steady.state.structure
+        self.is_clustered = structure.coupling.total > MANY_GROUPS
+        self._is_thrifty = self.is_clustered and not insists
+        self.for_the_list = FOR_THE_LIST / (_THRIFT if self._is_thrifty else 1)
+        self._lowest = _LOWEST_HEIGHT / structure.lifetime
         self._strip: Strip[Linearisation] | None = None
         self._tails: dict[float, Tail | None] = {}
 
@@ -44,7 +53,10 @@ class Workbench:
         """None if the line takes too large a mesh, or more work than is left."""
         doing(f"the count of roots right of {line:.4g}")
         tail = self._tail(line)
-        strip = self._affordable(line, tail.height, thorough) if tail else None
+        axis = self._tail(0.0) if tail and self._is_thrifty and line < 0 else None
+        if tail is None or (axis and tail.height > _THRIFT * max(axis.height, self._lowest)):
+            return None
+        strip = self._affordable(line, tail.height, thorough)
         return None if strip is None else self._walk(strip, line, tail, thorough)
 
     def probe(self, line: float) -> None:
