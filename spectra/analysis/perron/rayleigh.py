@@ -5,28 +5,18 @@ of the real axis, though, the real one is by far the nearest. So this is Rayleig
 sides, with shifts that close in from above.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from spectra.analysis.perron.scaled import EPSILON
+from spectra.analysis.perron.scaled import EPSILON, Perron
 from spectra.operators.characteristic import Characteristic
 
 _MARGINS = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-10)  # of the shift over the last estimate, relative
 _SOLVES = 4
 
 
-@dataclass(frozen=True)
-class Eigentriple:
-    """`error` is relative: the residual times the condition."""
-
-    radius: float
-    error: float
-    right: np.ndarray
-    left: np.ndarray
-
-
-def rayleigh(operator: Characteristic, units: np.ndarray) -> Eigentriple | None:
+def rayleigh(operator: Characteristic, units: np.ndarray) -> Perron | None:
     """`units` is a rough Perron vector. None unless the last shift s is above the radius, which it is if
     (s - V) x = units has a positive solution.
     """
@@ -48,4 +38,4 @@ def rayleigh(operator: Characteristic, units: np.ndarray) -> Eigentriple | None:
     doubt = np.abs(image / radius - right) + 4 * EPSILON * np.abs(right)
     error = float(2 * ranks.dot(np.abs(left), doubt) / abs(overlap))
     right = np.where(image != 0, right, 0)  # what is not infected must be exactly so
-    return Eigentriple(radius, error, right / ranks.largest(right), left) if radius > 0 else None
+    return Perron(radius, error, right / ranks.largest(right), lambda: left) if radius > 0 else None

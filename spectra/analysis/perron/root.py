@@ -7,7 +7,7 @@ a kernel's quadrature may bring, and then the problem is rescaled by power steps
 """
 
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -73,8 +73,8 @@ def perron(
             best = found if found and found.error < (best.error if best else _USABLE) else best
         if not steps and operator.has_rows and (found := _by_blocks(operator) or _by_bracket(operator)):
             return found
-        if steps and operator.has_rows and (triple := rayleigh(operator, units)) and triple.error < CERTAIN:
-            return Perron(triple.radius, triple.error, triple.right, partial(np.array, triple.left))
+        if steps and operator.has_rows and (found := rayleigh(operator, units)) and found.error < CERTAIN:
+            return found
     # A defective eigenvalue stays ill-conditioned in any units. Failing even that, only a bound is certain.
     return best or Perron(ranks.largest(operator.apply(units) / units) / 2, 1.0, units, lambda: ones)
 
