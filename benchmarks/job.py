@@ -55,7 +55,9 @@ def megabytes() -> float:
 def main(job: str, size: int, solver: str, data: Path) -> None:
     spectra.r0(spectra.example("towns"), solver=solver)  # loads everything
     start = megabytes()
-    seconds, (result, answer) = timed(lambda: JOBS[job](size, data, solver), 3 if job == "alike" else 1)
+    seconds, (result, answer) = timed(
+        lambda: JOBS[job](size, data, solver), 3 if job in ("alike", "r0") else 1
+    )
     if not result.settled:
         raise SystemExit(f"the job {job} did not settle")
     memory = {"peak": megabytes(), "above": megabytes() - start}

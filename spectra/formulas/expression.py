@@ -25,10 +25,17 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "==": np.equal,
     "!=": np.not_equal,
 }
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """The operator has short cuts for squares and quotients. `np.power` can take fifty times as long."""
+    return np.asarray(base, float) ** exponent
+
+
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: (lambda x, y, test=test: test(x, y) * 1.0) for name, test in COMPARISONS.items()},
     **DISTRIBUTIONS,
-    "^": np.power,
+    "^": _power,
     "exp": np.exp,
     "log": np.log,
     "sin": np.sin,
