@@ -32,6 +32,11 @@ class Jumps:
     def groups(self) -> int:
         return max(len(self.matrices), len(self.sources))
 
+    def mirrored(self, elements: int) -> "Jumps":
+        """Those of the adjoint, which have no sources."""
+        none = np.zeros((1, *self.matrices.shape[1:3], 1))
+        return Jumps(elements - 2 - self.after, self.matrices.swapaxes(-1, -2), none)
+
 
 def solve_elements(widths: np.ndarray, rates: np.ndarray, shift: complex, sources: np.ndarray) -> np.ndarray:
     """Each element's response to a unit inflow of each component, and then to each source.
@@ -71,48 +76,58 @@ def sweep(propagators: np.ndarray, arrivals: np.ndarray) -> np.ndarray:
     return inflows
 
 
-def march(
-    mesh: Mesh,
-    rates: np.ndarray,
-    shift: complex,
-    source: np.ndarray,
-    inflow: np.ndarray,
-    jumps: Jumps | None = None,
-) -> np.ndarray:
-    """The solution from u(0) = inflow. Every argument has a first axis of independent problems, or of 1."""
-    m = rates.shape[-1]
-    solved = solve_elements(mesh.widths, rates, shift, source[..., None])
-    problems = max(len(solved), len(inflow), 1 if jumps is None else jumps.groups)
-    solved = np.broadcast_to(solved, (problems, *solved.shape[1:]))
-    leaving = np.einsum("p,gepkl->gekl", mesh.element.right, solved)
-    if jumps is not None:
-        leaving = leaving.astype(np.result_type(leaving, jumps.sources))
+@dataclass(frozen=True, eq=False)
+class Transport:
+    """u' = (rates - shift) u + source. Every array has a first axis of independent problems, or of 1."""
+
+    mesh: Mesh
+    rates: np.ndarray
+    shift: complex
+
+    def march(self, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None = None) -> np.ndarray:
+        """The solution from u(0) = inflow."""
+        solved = solve_elements(self.mesh.widths, self.rates, self.shift, source[..., None])
+        problems = max(len(solved), len(inflow), jumps.groups if jumps else 1)
+        solved = np.broadcast_to(solved, (problems, *solved.shape[1:]))
+        leaving = outflows(self.mesh, solved, jumps)
+        if jumps:
+            leaving = leaving.astype(np.result_type(leaving, jumps.sources))
+            leaving[:, jumps.after, :, -1:] += jumps.sources
+        return linked(solved[..., :-1], leaving[..., :-1], solved[..., -1], leaving[..., -1], inflow)
+
+    def march_back(self, source: np.ndarray, jumps: Jumps | None = None) -> np.ndarray:
+        """The adjoint -v' = (rates^T - shift) v + source with v(end) = 0: the same method, in a mirror."""
+        none, jumps = np.zeros((1, self.rates.shape[-1])), jumps and jumps.mirrored(len(self.mesh))
+        return self.mirrored().march(source[:, ::-1, ::-1], none, jumps)[:, ::-1, ::-1]
+
+    def mirrored(self) -> "Transport":
+        mesh = Mesh(-self.mesh.edges[::-1], self.mesh.order)
+        return Transport(mesh, self.rates[:, ::-1, ::-1].swapaxes(-1, -2), self.shift)
+
+
+def outflows(mesh: Mesh, values: np.ndarray, jumps: Jumps | None) -> np.ndarray:
+    """What each element passes on of (problems, elements, order, m, columns), without the jumps' sources."""
+    leaving = np.einsum("p,gepkl->gekl", mesh.element.right, values)
+    if jumps:
+        leaving = leaving + np.zeros((len(jumps.matrices), 1, 1, 1))
         leaving[:, jumps.after] = jumps.matrices @ leaving[:, jumps.after]
-        leaving[:, jumps.after, :, m:] += jumps.sources
-    arrivals = np.empty((1, len(solved), len(mesh), m), np.result_type(leaving, inflow))
-    arrivals[0, :, 0], arrivals[0, :, 1:] = inflow, leaving[:, :-1, :, m]
-    entering = sweep(leaving[..., :m], arrivals)[0]
-    values = np.array(solved[..., m], entering.dtype)  # in the order that `solved` has in memory
-    for k in range(m):
-        values += solved[..., k] * entering[:, :, None, None, k]
-    return values
+    return leaving
 
 
-def march_back(
-    mesh: Mesh, rates: np.ndarray, shift: complex, source: np.ndarray, jumps: Jumps | None = None
+def linked(
+    units: np.ndarray, passing: np.ndarray, own: np.ndarray, leaving: np.ndarray, inflow: np.ndarray | float
 ) -> np.ndarray:
-    """The adjoint -v' = (rates^T - shift) v + source with v(end) = 0: the same method, in a mirror."""
-    mesh, rates, jumps = mirrored(mesh, rates, jumps)
-    return march(mesh, rates, shift, source[:, ::-1, ::-1], np.zeros((1, rates.shape[-1])), jumps)[
-        :, ::-1, ::-1
-    ]
+    """Each element's `own` solution, plus its response `units` to what flows in from all earlier ones.
 
-
-def mirrored(mesh: Mesh, rates: np.ndarray, jumps: Jumps | None) -> tuple[Mesh, np.ndarray, Jumps | None]:
-    if jumps is not None:
-        none = np.zeros((1, 1, rates.shape[-1], 1))
-        jumps = Jumps(len(mesh) - 2 - jumps.after, jumps.matrices.swapaxes(-1, -2), none)
-    return Mesh(-mesh.edges[::-1], mesh.order), rates[:, ::-1, ::-1].swapaxes(-1, -2), jumps
+    `leaving` and `passing` are the outflows of those two.
+    """
+    arrivals = np.empty((1, *leaving.shape), np.result_type(leaving, inflow))
+    arrivals[0, :, 0], arrivals[0, :, 1:] = inflow, leaving[:, :-1]
+    entering = sweep(np.broadcast_to(passing, (len(leaving), *passing.shape[1:])), arrivals)[0]
+    values = np.array(own, entering.dtype)  # in the order that `own` has in memory
+    for k in range(values.shape[-1]):
+        values += units[..., k] * entering[:, :, None, None, k]
+    return values
 
 
 def sparse_edges(

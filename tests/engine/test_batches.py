@@ -10,7 +10,7 @@ from discretization.batches import times
 from discretization.element import element
 from discretization.factored import Factored
 from discretization.mesh import Mesh
-from discretization.transport import Jumps, solve_elements
+from discretization.transport import Jumps, Transport, solve_elements
 
 
 def shared_at_random(random, shape):
@@ -37,5 +37,5 @@ def test_the_transposed_solve_is_the_transpose(sharing):
     random, mesh = np.random.default_rng(0), Mesh(np.array([0, 0.3, 1, 1.2, 2]), 5)
     rates = random.normal(size=(sharing, 4, 5, 3, 3)) * [[1, 0, 0], [1, 1, 1], [0, 1, 1]]
     jumps = Jumps(np.array([1]), random.normal(size=(3, 1, 3, 3)), np.zeros((1, 1, 3, 1)))
-    factors, (x, y) = Factored(mesh, rates, 0.5 + 2j, jumps), random.normal(size=(2, 3, 4, 5, 3))
+    factors, (x, y) = Factored(Transport(mesh, rates, 0.5 + 2j), jumps), random.normal(size=(2, 3, 4, 5, 3))
     assert (y * factors.solve(x)).sum() == approx((x * factors.solve(y, True)).sum(), rel=1e-12)

@@ -9,7 +9,7 @@ from support import constant_r0, plain_sir
 
 from discretization.kernel import kinked_core
 from discretization.mesh import Mesh
-from discretization.transport import march, march_back, sparse_inflow, sparse_transport
+from discretization.transport import Transport, sparse_inflow, sparse_transport
 from spectra.analysis.session import Session
 from spectra.analysis.states.disease_free import disease_free
 
@@ -23,7 +23,9 @@ def fitted_rate(error_on, order, counts=(8, 16, 32), end=2.0):
 def decay(mesh, shift=0.0):
     """u' = -(1 + a + shift) u with u(0) = 1."""
     rates = -(1 + mesh.nodes)[None, ..., None, None]
-    return march(mesh, rates, shift, np.zeros((1, *mesh.nodes.shape, 1)), np.ones((1, 1)))[0, ..., 0]
+    return Transport(mesh, rates, shift).march(np.zeros((1, *mesh.nodes.shape, 1)), np.ones((1, 1)))[
+        0, ..., 0
+    ]
 
 
 def exact_decay(a, shift=0.0):
@@ -46,7 +48,7 @@ def test_the_outflow_of_a_coupled_system_is_superconvergent(order):
 
     def error(mesh):
         rates = np.broadcast_to(matrix, (1, *mesh.nodes.shape, 2, 2))
-        u = march(mesh, rates, 0.0, np.zeros((1, *mesh.nodes.shape, 2)), np.array([[1.0, 0.0]]))
+        u = Transport(mesh, rates, 0.0).march(np.zeros((1, *mesh.nodes.shape, 2)), np.array([[1.0, 0.0]]))
         return np.linalg.norm(mesh.element.right @ u[0, -1] - expm(2 * matrix)[:, 0])
 
     assert fitted_rate(error, order, (8, 16, 32) if order < 3 else (4, 8, 16)) == pytest.approx(
@@ -57,7 +59,8 @@ def test_the_outflow_of_a_coupled_system_is_superconvergent(order):
 def test_marching_back_is_the_adjoint_of_marching():
     random, mesh = np.random.default_rng(0), Mesh(np.array([0, 0.1, 0.7, 2.0]), 5)
     rates, (f, g) = random.normal(size=(1, 3, 5, 2, 2)), random.normal(size=(2, 1, 3, 5, 2))
-    forward, back = march(mesh, rates, 0.3, f, np.zeros((1, 2))), march_back(mesh, rates, 0.3, g)
+    transport = Transport(mesh, rates, 0.3)
+    forward, back = transport.march(f, np.zeros((1, 2))), transport.march_back(g)
     assert mesh.integrate((forward * g).sum(-1)) == pytest.approx(
         mesh.integrate((back * f).sum(-1)), rel=1e-11
     )

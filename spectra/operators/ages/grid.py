@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from discretization.mesh import Mesh
-from discretization.transport import Jumps, march
+from discretization.transport import Transport
 from spectra.errors import ModelError
 from spectra.formulas.evaluation import Evaluator
 from spectra.models.conventions import HalfPlane, Region
@@ -82,16 +82,9 @@ class Grid(Continuous):
             weighed[..., element, :, field] = delta * integrands[..., element, :, field]
         return weighed
 
-    def march(
-        self,
-        classes: list[int],
-        rates: np.ndarray,
-        source: np.ndarray,
-        births: np.ndarray,
-        jumps: Jumps | None,
-    ) -> np.ndarray:
-        """The steady solution of u' = rates u + source for these densities."""
-        return march(self.mesh, rates, 0.0, source, births, jumps)
+    def transport(self, mesh: Mesh, classes: list[int], rates: np.ndarray, shift: complex) -> Transport:
+        """How these densities move through the ages, on this mesh or its first elements."""
+        return Transport(mesh, rates, shift)
 
     def local_rates(self, classes: Sequence[int], slopes: np.ndarray) -> np.ndarray:
         """How these densities grow with age, from the slopes of their changes: (..., order, m, m)."""

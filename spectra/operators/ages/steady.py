@@ -53,7 +53,8 @@ def _newton_step(state: AgeState, classes: np.ndarray) -> AgeState:
         slopes = dense(state.jump_slopes(kept), kept, kept, (len(grid.jumps),))
         added = state.after_jumps[..., classes, None] - slopes @ state.before_jumps[..., classes, None]
         jumps = Jumps(grid.jump_elements, slopes * scaling, added * weights[:, None])
-    solved = grid.march(classes.tolist(), rates * scaling, source * weights, births * weights, jumps)
+    transport = grid.transport(grid.mesh, classes.tolist(), rates * scaling, 0.0)
+    solved = transport.march(source * weights, births * weights, jumps)
     densities = np.zeros((*solved.shape[:-1], len(grid.is_infected)))
     densities[..., classes] = solved / weights
     return replace(state, densities=densities)

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from discretization.mesh import Mesh
-from discretization.transport import Jumps, march, march_back
+from discretization.transport import Jumps, Transport
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.border import Border
@@ -51,25 +50,22 @@ def parted_vectors(coupling: Coupling, vectors: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class JoinedTransport:
-    """Solves u' = (rates - shift) u + source. Only `rates` is joined already, with the movement in it."""
+class JoinedTransport(Transport):
+    """Only `rates` is joined already, with the movement in it."""
 
     coupling: Coupling
-    mesh: Mesh
-    rates: np.ndarray
-    shift: complex
 
-    def march(self, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None) -> np.ndarray:
+    def march(self, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None = None) -> np.ndarray:
         source, inflow = (joined_vectors(self.coupling, x) for x in (source, inflow))
         if jumps:
             added = joined_vectors(self.coupling, jumps.sources[..., 0])[..., None]
             jumps = Jumps(jumps.after, joined_blocks(self.coupling, jumps.matrices), added)
-        return parted_vectors(self.coupling, march(self.mesh, self.rates, self.shift, source, inflow, jumps))
+        return parted_vectors(self.coupling, super().march(source, inflow, jumps))
 
-    def march_back(self, source: np.ndarray, jumps: Jumps | None) -> np.ndarray:
+    def march_back(self, source: np.ndarray, jumps: Jumps | None = None) -> np.ndarray:
         jumps = jumps and replace(jumps, matrices=joined_blocks(self.coupling, jumps.matrices))
         source = joined_vectors(self.coupling, source)
-        return parted_vectors(self.coupling, march_back(self.mesh, self.rates, self.shift, source, jumps))
+        return parted_vectors(self.coupling, super().march_back(source, jumps))
 
 
 def joined_transfer(apart: Transfer) -> Transfer:

@@ -12,7 +12,6 @@ from typing import Self
 
 import numpy as np
 
-from discretization.transport import Jumps
 from spectra.formulas.evaluation import Evaluator
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.essential import essential_bound
@@ -28,7 +27,6 @@ from spectra.operators.movement.joined import joined_transfer, parted_vectors
 from spectra.operators.movement.limits import has_few_groups, require_few_groups, require_formed
 from spectra.operators.movement.marched import Marched
 from spectra.operators.movement.pencil import MovingPencil
-from spectra.operators.movement.transport import transport
 from spectra.operators.protocol import Block, Weights
 from spectra.operators.records import Envelope, Shapes, Strip
 
@@ -115,16 +113,6 @@ class MovingLinearisation(AgeLinearisation):
         return super().resolving(shift)
 
     # Modes.
-
-    def march(
-        self, shift: complex, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None
-    ) -> np.ndarray:
-        moving = transport(self.grid, self.mesh, self.slopes.densities, self.slopes.rates, shift)
-        return moving.march(source, inflow, jumps)
-
-    def march_back(self, shift: complex, source: np.ndarray) -> np.ndarray:
-        moving = transport(self.grid, self.mesh, self.slopes.densities, self.slopes.rates, shift)
-        return moving.march_back(source, self.jumps)
 
     def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
         # The layers of `ages` are those of the fastest group, and the mode may sit in the slowest.

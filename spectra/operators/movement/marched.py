@@ -5,7 +5,6 @@ from scipy import sparse
 
 from discretization.transport import Jumps
 from spectra.operators.ages.linear.transfer import Transfer
-from spectra.operators.movement.transport import transport
 
 
 class Marched:
@@ -18,7 +17,7 @@ class Marched:
     def __init__(self, transfer: Transfer, shift: complex) -> None:
         slopes, border = transfer.slopes, transfer.border
         self._transfer, self._weights = transfer, transfer.mesh.weights
-        self._transport = transport(transfer.grid, transfer.mesh, slopes.densities, slopes.rates, shift)
+        self._transport = transfer.transport(shift)
         self._inlet, self._outlet = (
             np.einsum("gepmq,epq->epgmq", x[..., border.field_of_slot], border.basis, order="C")
             for x in (slopes.inlet, slopes.outlet.swapaxes(-1, -2))

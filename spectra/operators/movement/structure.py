@@ -9,38 +9,35 @@ from __future__ import annotations
 
 import numpy as np
 
-from discretization.transport import Jumps
+from discretization.mesh import Mesh
+from discretization.transport import Transport
 from spectra.operators.ages.state import AgeState
 from spectra.operators.ages.structure import Ages
-from spectra.operators.ages.time.dynamics import Dynamics
 from spectra.operators.movement.balance import MovingBalance
-from spectra.operators.movement.flows import moved, moves_of_fields, of_all_groups, of_own_groups
+from spectra.operators.movement.flows import (
+    moved,
+    moves_of_densities,
+    moves_of_fields,
+    of_all_groups,
+    of_own_groups,
+)
 from spectra.operators.movement.growth import with_movement
-from spectra.operators.movement.limits import require_few_groups
+from spectra.operators.movement.joined import JoinedTransport, joined_blocks
+from spectra.operators.movement.limits import has_few_groups, require_few_groups
 from spectra.operators.movement.linearisation import MovingLinearisation
-from spectra.operators.movement.transport import transport
+from spectra.operators.movement.transport import SparseTransport
 from spectra.operators.records import Shapes
-
-
-class MovingDynamics(Dynamics):
-    """Movement is linear, and comes with the pencil."""
-
-    linearisation_type = MovingLinearisation
 
 
 class MovingAges(Ages):
     linearisation_type = MovingLinearisation
-    dynamics_type = MovingDynamics
 
-    def march(
-        self,
-        classes: list[int],
-        rates: np.ndarray,
-        source: np.ndarray,
-        births: np.ndarray,
-        jumps: Jumps | None,
-    ) -> np.ndarray:
-        return transport(self, self.mesh, classes, rates, 0.0).march(source, births, jumps)
+    def transport(self, mesh: Mesh, classes: list[int], rates: np.ndarray, shift: complex) -> Transport:
+        coupling, moves = self.coupling, moves_of_densities(self, classes)[:, : len(mesh)]
+        if has_few_groups(self) or not classes:
+            return JoinedTransport(mesh, joined_blocks(coupling, rates, moves), shift, coupling)
+        made, last = SparseTransport(mesh, rates, shift, coupling, moves), coupling.last_transport
+        return last if last is not None and made.is_same(last) else made
 
     def largest_marched_together(self, values: np.ndarray) -> np.ndarray:
         every = of_all_groups(self.coupling, values)

@@ -1,23 +1,20 @@
 """The march through the ages of u' = (rates + Q moves - shift) u + source, and that of its adjoint.
 
-A few groups are joined. Many take sparse solves over the groups at each element, and elements with the same
+Many groups take sparse solves over the groups at each element, and elements with the same
 width and rates share their factors. Arrays are (groups, elements, order, ...), as in `discretization`.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from discretization.mesh import Mesh
-from discretization.transport import Jumps
+from discretization.transport import Jumps, Transport
 from spectra.memory import require_memory
-from spectra.operators.ages.grid import Grid
 from spectra.operators.coupling import Coupling
 from spectra.operators.movement.elements import ConstantElement, VaryingElement, mean_of
-from spectra.operators.movement.flows import movement_of, moves_of_densities
-from spectra.operators.movement.joined import JoinedTransport, joined_blocks
-from spectra.operators.movement.limits import has_few_groups
+from spectra.operators.movement.flows import movement_of
 
 Element = ConstantElement | VaryingElement
 
@@ -25,18 +22,16 @@ _SAME_WIDTH = 1e-15  # of an element's older edge: the rounding of the edges the
 _BYTES_OF_FACTORS = 120  # measured on plane grids of G groups, for each node and class, over G log2(G)
 
 
-class SparseTransport:
+@dataclass(frozen=True, eq=False)
+class SparseTransport(Transport):
     """Only one at a time holds factors: the coupling's `last_transport`."""
 
-    def __init__(
-        self, coupling: Coupling, mesh: Mesh, rates: np.ndarray, moves: np.ndarray, shift: complex
-    ) -> None:
-        self._coupling, self._mesh, self._shift = coupling, mesh, shift
-        self._rates, self._moves = rates, moves
-        self._elements: Sequence[Element] = []
+    coupling: Coupling
+    moves: np.ndarray
+    _elements: list[Element] = field(default_factory=list)
 
-    def march(self, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None) -> np.ndarray:
-        values, ends = self._loads(source, inflow, jumps.sources if jumps else 0.0), self._mesh.element
+    def march(self, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None = None) -> np.ndarray:
+        values, ends = self._loads(source, inflow, jumps.sources if jumps else 0.0), self.mesh.element
         for index, element in enumerate(self._factorised()):
             values[index] = element.solve(values[index] + ends.left[:, None, None] * inflow)
             inflow = np.tensordot(ends.right, values[index], 1)
@@ -45,8 +40,8 @@ class SparseTransport:
                 inflow = (jumps.matrices[:, k] @ inflow[..., None] + jumps.sources[:, k])[..., 0]
         return np.moveaxis(values, 2, 0)
 
-    def march_back(self, source: np.ndarray, jumps: Jumps | None) -> np.ndarray:
-        values, ends, later = self._loads(source), self._mesh.element, np.zeros(source.shape[-1])
+    def march_back(self, source: np.ndarray, jumps: Jumps | None = None) -> np.ndarray:
+        values, ends, later = self._loads(source), self.mesh.element, np.zeros(source.shape[-1])
         for index, element in reversed(list(enumerate(self._factorised()))):
             for k in np.flatnonzero(jumps.after == index) if jumps else ():
                 assert jumps is not None
@@ -56,32 +51,28 @@ class SparseTransport:
         return np.moveaxis(values, 2, 0)
 
     def is_same(self, other: "SparseTransport") -> bool:
-        pairs = (
-            (self._mesh.edges, other._mesh.edges),
-            (self._rates, other._rates),
-            (self._moves, other._moves),
-        )
-        differs = self._shift != other._shift or not all(np.array_equal(*pair) for pair in pairs)
-        return not self._coupling.ranks.max(differs)
+        pairs = (self.mesh.edges, other.mesh.edges), (self.rates, other.rates), (self.moves, other.moves)
+        differs = self.shift != other.shift or not all(np.array_equal(*pair) for pair in pairs)
+        return not self.coupling.ranks.max(differs)
 
     def _loads(self, source: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
         """The source in weak form, as (elements, order, groups, m), of the type that the solution has."""
         by_age, kind = (
-            np.moveaxis(self._coupling.spread(source), 0, 2),
-            np.result_type(source, self._shift, *others),
+            np.moveaxis(self.coupling.spread(source), 0, 2),
+            np.result_type(source, self.shift, *others),
         )
-        return np.multiply(by_age, self._mesh.weights[..., None, None], order="C", dtype=kind)
+        return np.multiply(by_age, self.mesh.weights[..., None, None], order="C", dtype=kind)
 
     def _factorised(self) -> Sequence[Element]:
-        if self._coupling.last_transport is not self:
-            self._coupling.close()
-            self._elements = self._solvers()
-            self._coupling.last_transport = self
+        if self.coupling.last_transport is not self:
+            self.coupling.close()
+            self._elements[:] = self._solvers()
+            self.coupling.last_transport = self
         return self._elements
 
     def _solvers(self) -> Sequence[Element]:
-        coupling, mesh, shift = self._coupling, self._mesh, self._shift
-        nodal = [(self._rates[:, index], self._moves[:, index]) for index in range(len(mesh))]
+        coupling, mesh, shift = self.coupling, self.mesh, self.shift
+        nodal = [(self.rates[:, index], self.moves[:, index]) for index in range(len(mesh))]
         if isinstance(shift, complex):
             return [
                 VaryingElement(coupling, h, *x, shift, None) for h, x in zip(mesh.widths, nodal, strict=True)
@@ -103,26 +94,15 @@ class SparseTransport:
         """For each element, the first one with its width and its means in all groups."""
         known: dict[bytes, int] = {}
         labels = np.array([known.setdefault(x.tobytes() + y.tobytes(), len(known)) for x, y in means])
-        widths, differ = self._mesh.widths, self._coupling.ranks.max(labels[:, None] != labels)
-        alike = np.abs(widths[:, None] - widths) <= _SAME_WIDTH * self._mesh.edges[1:, None]
+        widths, differ = self.mesh.widths, self.coupling.ranks.max(labels[:, None] != labels)
+        alike = np.abs(widths[:, None] - widths) <= _SAME_WIDTH * self.mesh.edges[1:, None]
         return (alike & ~differ).argmax(axis=1).tolist()
 
     def _require_room(self, elements: int) -> None:
-        coupling, classes = self._coupling, self._rates.shape[-1]
+        coupling, classes = self.coupling, self.rates.shape[-1]
         entries = max(coupling.total * math.log2(coupling.total + 1), movement_of(coupling).nnz)
         require_memory(
-            _BYTES_OF_FACTORS * entries * elements * self._mesh.order * classes / coupling.ranks.size,
+            _BYTES_OF_FACTORS * entries * elements * self.mesh.order * classes / coupling.ranks.size,
             coupling.ranks,
             "Use ranks on more machines, fewer groups, or rates that change at fewer ages.",
         )
-
-
-def transport(
-    grid: Grid, mesh: Mesh, classes: list[int], rates: np.ndarray, shift: complex
-) -> JoinedTransport | SparseTransport:
-    """For these densities, on the grid's mesh or its first elements."""
-    coupling, moves = grid.coupling, moves_of_densities(grid, classes)[:, : len(mesh)]
-    if has_few_groups(grid) or not classes:
-        return JoinedTransport(coupling, mesh, joined_blocks(coupling, rates, moves), shift)
-    made, last = SparseTransport(coupling, mesh, rates, moves, shift), coupling.last_transport
-    return last if last is not None and made.is_same(last) else made

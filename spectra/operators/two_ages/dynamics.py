@@ -7,13 +7,10 @@ from scipy.sparse.linalg import spsolve
 
 from discretization.mesh import Mesh
 from spectra.operators.ages.time.dynamics import Dynamics
-from spectra.operators.two_ages.linearisation import TwoAgeLinearisation
 from spectra.operators.two_ages.pencil import TwoAgePencil
 
 
 class TwoAgeDynamics(Dynamics):
-    linearisation_type = TwoAgeLinearisation
-
     @staticmethod
     def next_mesh(mesh: Mesh) -> Mesh:
         """Only the order rises, since the unknowns grow as the square of the elements."""

@@ -1,13 +1,13 @@
 """A mesh of ages, with the paths of each convolution."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from discretization.mesh import Mesh
-from discretization.transport import Jumps
+from discretization.transport import Transport
 from spectra.formulas.breaks import breaks_in
 from spectra.formulas.evaluation import Evaluator
 from spectra.models.equations import SAME_EDGE, Equations
@@ -18,7 +18,7 @@ from spectra.operators.records import Shapes
 from spectra.operators.two_ages.paths import Paths
 from spectra.operators.two_ages.problem import TwoAgeProblem
 from spectra.operators.two_ages.survival import rates_at
-from spectra.operators.two_ages.volterra import Volterra
+from spectra.operators.two_ages.volterra import TwoAgeTransport
 
 
 class TwoAgeGrid(Grid):
@@ -58,20 +58,10 @@ class TwoAgeGrid(Grid):
         paths = {k: self.paths(name, forward=forward) for k, name in self.convolved(classes).items()}
         return {k: x.matrix(shift) if shift else x.steady_matrix for k, x in paths.items()}
 
-    def march(
-        self,
-        classes: list[int],
-        rates: np.ndarray,
-        source: np.ndarray,
-        births: np.ndarray,
-        jumps: Jumps | None,
-    ) -> np.ndarray:
-        kernels = self.kernels(classes, 0.0)
-        if not kernels:
-            return super().march(classes, rates, source, births, jumps)
-        return Volterra(self.mesh, rates, 0.0, kernels).solve(source[..., None], births[..., None], jumps)[
-            ..., 0
-        ]
+    def transport(self, mesh: Mesh, classes: list[int], rates: np.ndarray, shift: complex) -> Transport:
+        if not self.convolved(classes):
+            return Transport(mesh, rates, shift)
+        return TwoAgeTransport(mesh, rates, shift, partial(self.kernels, classes, shift))
 
     def local_rates(self, classes: Sequence[int], slopes: np.ndarray) -> np.ndarray:
         """Those of `Problem.memoryless`."""

@@ -9,7 +9,6 @@ from typing import Self, cast
 
 import numpy as np
 
-from discretization.transport import Jumps
 from spectra.models.statement import Statement
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear import waves
@@ -25,7 +24,7 @@ from spectra.operators.two_ages.envelope import TwoAgeEnvelope
 from spectra.operators.two_ages.grid import TwoAgeGrid
 from spectra.operators.two_ages.pencil import TwoAgePencil
 from spectra.operators.two_ages.responses import pace_of
-from spectra.operators.two_ages.volterra import Volterra, solve_adjoint
+from spectra.operators.two_ages.volterra import Volterra
 
 _BATCH = 2_000_000  # numbers in the densities of all the heights that are solved at once
 _MOST_FOR_RESPONSES = 90  # elements: the work grows as their cube
@@ -87,21 +86,10 @@ class TwoAgeLinearisation(AgeLinearisation):
     def shapes(self, border: np.ndarray, shift: complex) -> Shapes:
         return self.grid.with_steps(super().shapes(border, shift), self.slopes.densities)
 
-    # The march.
+    # V.
 
     def _volterra(self, shift: complex) -> Volterra:
         return Volterra(self.mesh, self.slopes.rates, shift, self.grid.kernels(self.slopes.densities, shift))
-
-    def march(
-        self, shift: complex, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None
-    ) -> np.ndarray:
-        return self._volterra(shift).solve(source[..., None], inflow[..., None], jumps)[..., 0]
-
-    def march_back(self, shift: complex, source: np.ndarray) -> np.ndarray:
-        kernels = self.grid.kernels(self.slopes.densities, shift, forward=True)
-        return solve_adjoint(self.mesh, self.slopes.rates, shift, kernels, source, self.jumps)
-
-    # V.
 
     @cached_property
     def _by_unknowns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -7,12 +7,13 @@ A kernel only reads earlier ages, so each element is solved in turn. The convolu
 the densities, and the border stays as small and as well conditioned as in one age.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from discretization.mesh import Mesh
-from discretization.transport import Jumps
+from discretization.transport import Jumps, Transport
 
 
 class Volterra:
@@ -71,19 +72,16 @@ class Volterra:
         return solved.swapaxes(2, 3)
 
 
-def solve_adjoint(
-    mesh: Mesh,
-    rates: np.ndarray,
-    shift: complex,
-    kernels: Mapping[int, np.ndarray],
-    source: np.ndarray,
-    jumps: Jumps | None,
-) -> np.ndarray:
-    """With the rates transposed and kernels that read later ages: the same march, in a mirror."""
-    mirror, none = Mesh(-mesh.edges[::-1], mesh.order), np.zeros((1, rates.shape[-1], 1))
-    if jumps is not None:
-        nothing = np.zeros((1, len(jumps.after), *none.shape[1:]))
-        jumps = Jumps(len(mesh) - 2 - jumps.after, jumps.matrices.swapaxes(-1, -2), nothing)
-    mirrored = {k: np.ascontiguousarray(x[:, ::-1, ::-1]) for k, x in kernels.items()}
-    march = Volterra(mirror, rates[:, ::-1, ::-1].swapaxes(-1, -2), shift, mirrored)
-    return march.solve(source[:, ::-1, ::-1, :, None], none, jumps)[:, ::-1, ::-1, :, 0]
+@dataclass(frozen=True, eq=False)
+class TwoAgeTransport(Transport):
+    """`kernels(forward=...)` gives those that read earlier ages, or for the adjoint later ones."""
+
+    kernels: Callable[..., Mapping[int, np.ndarray]]
+
+    def march(self, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None = None) -> np.ndarray:
+        volterra = Volterra(self.mesh, self.rates, self.shift, self.kernels())
+        return volterra.solve(source[..., None], inflow[..., None], jumps)[..., 0]
+
+    def mirrored(self) -> Transport:
+        kernels = {k: np.ascontiguousarray(x[:, ::-1, ::-1]) for k, x in self.kernels(forward=True).items()}
+        return TwoAgeTransport(**vars(super().mirrored()), kernels=lambda: kernels)

@@ -67,7 +67,7 @@ class AgePencil:
     def transport_solver(self, root: complex) -> LinearMap:
         """Solve with root mass - transport."""
         transfer = self.transfer
-        factors = Factored(transfer.mesh, transfer.slopes.rates, root, transfer.jumps)
+        factors = Factored(transfer.transport(root), transfer.jumps)
         shape = self.coupling.count, *transfer.mesh.nodes.shape, len(transfer.slopes.densities)
         return lambda vector, transposed=False: factors.solve(vector.reshape(shape), transposed).ravel()
 

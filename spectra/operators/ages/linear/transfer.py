@@ -26,7 +26,7 @@ from discretization.element import element
 from discretization.mesh import Mesh
 from discretization.rates import abscissa
 from discretization.transfer import along_line, element_maps
-from discretization.transport import Jumps, march, march_back
+from discretization.transport import Jumps, Transport
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.slopes import Slopes, conserved_classes, slopes_at, without_total
 from spectra.operators.ages.state import AgeState
@@ -196,15 +196,10 @@ class Transfer:
         """The densities u of the mode with this force: (groups, elements, order, densities)."""
         source = times(self.slopes.inlet, self.border.fields(force))
         jumps = self.jumps and replace(self.jumps, sources=self.jumps.sources @ force[:, None, :, None])
-        return self.march(shift, source, (self.inflow @ force[..., None])[..., 0], jumps)
+        return self.transport(shift).march(source, (self.inflow @ force[..., None])[..., 0], jumps)
 
-    def march(
-        self, shift: complex, source: np.ndarray, inflow: np.ndarray, jumps: Jumps | None
-    ) -> np.ndarray:
-        return march(self.mesh, self.slopes.rates, shift, source, inflow, jumps)
-
-    def march_back(self, shift: complex, source: np.ndarray) -> np.ndarray:
-        return march_back(self.mesh, self.slopes.rates, shift, source, self.jumps)
+    def transport(self, shift: complex) -> Transport:
+        return self.grid.transport(self.mesh, self.slopes.densities, self.slopes.rates, shift)
 
     def integrands(self, densities: np.ndarray, force: np.ndarray) -> np.ndarray:
         """outlet u + direct z: (groups, elements, order, fields)."""
@@ -219,7 +214,7 @@ class Transfer:
         moments = self.border.through_cores((left * self.grid.scale * ~self.is_scalar)[..., None], True)
         integrands = self.border.fields(self.pooled(moments[..., 0]))
         source = times(self.slopes.outlet.swapaxes(-1, -2), integrands)
-        return self.march_back(shift, source), integrands
+        return self.transport(shift).march_back(source, self.jumps), integrands
 
     def pooled(self, border: np.ndarray) -> np.ndarray:
         """Where many groups share their slopes, their mean mode stands for them all, at the cost of one."""

@@ -8,6 +8,7 @@ mass. The columns of an array of vectors are different times, which are all eval
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -25,8 +26,6 @@ _SLOPES = ("rates", "inlet", "outlet", "direct", "birth", "lumped", "jump", "kic
 
 class Dynamics:
     """A vector holds the densities with any second age, the moments and the border."""
-
-    linearisation_type = AgeLinearisation
 
     def __init__(self, like: AgeState) -> None:
         self.grid: Grid = like.grid
@@ -112,7 +111,7 @@ class Dynamics:
         return [Evaluator(self.grid.coupling.owned, a=x.ages[:, None], t=times) for x in self._places]
 
     def _without_slopes(self, like: AgeState) -> AgePencil:
-        linear = self.linearisation_type.at(self.grid, like, "all")
+        linear = cast(AgeLinearisation, like.structure.linearise(like, "all"))
         return replace(linear, slopes=linear.slopes.without(*_SLOPES)).pencil
 
     def _all_places(self) -> Iterator[Place]:
