@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -17,14 +17,16 @@ class Characteristic:
     """V = scale * blocks * mixing. Lambda is a root where V has the eigenvalue 1.
 
     `blocks` is (groups, size, size), and has one block if all groups share it. The linearised equations
-    of the border are divisor * (I - V). The divisor is 1, except for a scalar.
+    of the border are divisor * (I - V). The divisor is 1, except for a scalar. `fields` numbers the
+    field of each unknown, and so says which of them share a unit.
     """
 
     blocks: np.ndarray
-    scale: np.ndarray
-    divisor: np.ndarray
     coupling: Coupling
     mixed: np.ndarray
+    fields: np.ndarray = field(default_factory=lambda: np.zeros(1, int))
+    scale: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
+    divisor: np.ndarray = field(default_factory=lambda: np.ones((1, 1)))
     is_product: bool = False  # V is the Kronecker product of a matrix of groups with the one block
 
     @property
@@ -67,9 +69,8 @@ class Characteristic:
     def apply(self, vector: np.ndarray, transposed: bool = False) -> np.ndarray:
         border = vector.reshape(self.shape)
         if transposed:
-            result = self.coupling.mix(
-                _times(self.blocks.swapaxes(1, 2), self.scale * border), self.mixed, True
-            )
+            image = _times(self.blocks.swapaxes(1, 2), self.scale * border)
+            result = self.coupling.mix(image, self.mixed, True)
         else:
             result = self.scale * _times(self.blocks, self.coupling.mix(border, self.mixed))
         return result.reshape(vector.shape)
@@ -77,18 +78,21 @@ class Characteristic:
     def rows(self) -> sparse.csr_matrix:
         return self.coupling.blocks(self.scaled_blocks) @ self.coupling.matrix(self.mixed)
 
+    def over(self, value: float) -> "Characteristic":
+        """V / value, whose `inverse` is that of I - V / value."""
+        return replace(self, scale=self.scale / value, divisor=np.ones((1, 1)))
+
     @contextmanager
     def inverse(self) -> Iterator[LinearMap]:
         """Solve with divisor * (I - V), or its transpose."""
+        divisor = np.broadcast_to(self.divisor, self.shape).ravel()
         with self._factorised() as solve:
 
             def divided(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
-                border = vector.reshape(self.shape)
-                if transposed:
-                    return (solve(border.ravel(), True).reshape(self.shape) / self.divisor).reshape(
-                        vector.shape
-                    )
-                return solve((border / self.divisor).ravel()).reshape(vector.shape)
+                found = (
+                    solve(vector.ravel(), True) / divisor if transposed else solve(vector.ravel() / divisor)
+                )
+                return found.reshape(vector.shape)
 
             yield divided
 
@@ -97,16 +101,15 @@ class Characteristic:
         coupling, size = self.coupling, len(self.mixed)
         if coupling.mixing is not None:
             rows = self.rows()
-            with coupling.backend.factorise(
-                sparse.eye(*rows.shape, coupling.owned.start * size) - rows
-            ) as solve:
+            shifted = sparse.eye(*rows.shape, coupling.owned.start * size) - rows
+            with coupling.backend.factorise(shifted) as solve:
                 yield solve
             return
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", linalg.LinAlgWarning)  # a singular matrix shows in the solution
             factors = linalg.lu_factor(np.eye(size) - self.scaled_blocks[0], check_finite=False)
         yield lambda vector, transposed=False: linalg.lu_solve(
-            factors, vector, int(transposed), check_finite=False
+            factors, vector, transposed, check_finite=False
         )
 
 

@@ -3,19 +3,19 @@
 With seasons its steady states are *cycles*, and its roots belong to the map over one period.
 """
 
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Protocol
 
 import numpy as np
 
-from spectra.operators.backend import LinearMap
 from spectra.operators.protocol import Block, Linearisation, Own, Pencil, Structure, Weights
 
 
 class PeriodicPencil(Pencil, Protocol):
-    states: int  # the unknowns with a mass, which come first
+    local_size: int  # the unknowns with a mass, which come first
 
-    def monodromy(self) -> AbstractContextManager[LinearMap]:
+    def monodromy(self) -> AbstractContextManager[Callable[[np.ndarray], np.ndarray]]:
         """The map over one period, on those unknowns."""
 
 

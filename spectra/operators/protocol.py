@@ -43,6 +43,7 @@ from spectra.operators.records import (
     Strip,
 )
 
+EPSILON = float(np.finfo(float).eps)
 ROUNDING = 2e-13  # the relative error that remains on any mesh
 WIDEST_STRENGTH = 1e3
 

@@ -25,7 +25,7 @@ def radii(outbreak: Outbreak) -> Curve:
     linearisation, lifetime = state.structure.linearise(state, "infected"), state.structure.lifetime
 
     def radius(shift: float) -> float:
-        return perron(linearisation.characteristic(shift), state.structure.border.field_of_unknown).radius
+        return perron(linearisation.characteristic(shift)).radius
 
     def reach(shift: float) -> float:
         """The distance over which the radius falls by a factor e here."""

@@ -81,12 +81,7 @@ class _Radius:
     def __call__(self, argument: float) -> Perron:
         linearisation, shift = self._at(argument)
         start = self.last.right if self.last else None
-        found = perron(
-            linearisation.characteristic(shift),
-            self._state.structure.border.field_of_unknown,
-            start,
-            self._enough,
-        )
+        found = perron(linearisation.characteristic(shift), start, self._enough)
         self.last = Mode(self._state, linearisation, shift, found, None)
         return found
 
@@ -98,7 +93,7 @@ class _Radius:
 def radius_without(state: State, routes: Collection[str]) -> float:
     """Below 1 if infection dies out once these routes are closed."""
     linearisation = state.structure.linearise(state, "infected", dict.fromkeys(routes, 0.0))
-    return perron(linearisation.characteristic(0.0), state.structure.border.field_of_unknown).radius
+    return perron(linearisation.characteristic(0.0)).radius
 
 
 def reproduction_trial(
@@ -173,14 +168,11 @@ def _estimated_growth(free: State, lowest: float) -> UnitRadius | None:
     if free.structure.coupling.total <= FEW_GROUPS or free.structure.groups_are_alike:
         return None
     state, last = disease_free(free.structure.with_order(_ROUGH_ORDER), free), None
-    linearisation, fields = (
-        state.structure.linearise(state, "infected"),
-        state.structure.border.field_of_unknown,
-    )
+    linearisation = state.structure.linearise(state, "infected")
 
     def radius(shift: float) -> Perron:
         nonlocal last
-        if (last := estimated(linearisation.characteristic(shift), fields, last and last.right)) is None:
+        if (last := estimated(linearisation.characteristic(shift), last and last.right)) is None:
             raise ConvergenceError("there is no estimate.")
         return last
 

@@ -5,12 +5,11 @@ of the real axis, though, the real one is by far the nearest. So this is Rayleig
 sides, with shifts that close in from above.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from spectra.analysis.perron.scaled import EPSILON, Perron
+from spectra.analysis.perron.scaled import Perron
 from spectra.operators.characteristic import Characteristic
+from spectra.operators.protocol import EPSILON
 
 _MARGINS = (1e-1, 1e-2, 1e-3, 1e-5, 1e-8, 1e-10)  # of the shift over the last estimate, relative
 _SOLVES = 4
@@ -25,8 +24,7 @@ def rayleigh(operator: Characteristic, units: np.ndarray) -> Perron | None:
         radius = ranks.dot(left, operator.apply(right)) / ranks.dot(left, right)
         if not 0 < radius < np.inf:
             return None
-        shifted = replace(operator, scale=operator.scale / (radius * (1 + margin)), divisor=np.ones((1, 1)))
-        with shifted.inverse() as solve:
+        with operator.over(radius * (1 + margin)).inverse() as solve:
             for _ in range(_SOLVES):
                 right, left = solve(right), solve(left, True)
                 right, left = right / ranks.sum((right / units).sum()), left / ranks.sum((left * units).sum())

@@ -17,7 +17,6 @@ from spectra.analysis.perron.noda import bracket
 from spectra.analysis.perron.rayleigh import rayleigh
 from spectra.analysis.perron.scaled import (
     CERTAIN,
-    EPSILON,
     TINY,
     Perron,
     Scaled,
@@ -28,46 +27,45 @@ from spectra.analysis.perron.tracking import followed
 from spectra.errors import ConvergenceError
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
+from spectra.operators.protocol import EPSILON
 
 _POWER_STEPS = (60, 250, 1000, 3000)
 _USABLE = 1e-4  # a relative error
 _MOST_FOR_BLOCKS = 3000
 
 
-def perron(
-    operator: Characteristic, fields: np.ndarray, start: np.ndarray | None = None, enough: float = 0.0
-) -> Perron:
-    """`fields` says which unknowns share a unit. `start` is the eigenvector of a nearby operator.
+def perron(operator: Characteristic, start: np.ndarray | None = None, enough: float = 0.0) -> Perron:
+    """`start` is the eigenvector of a nearby operator.
 
     Among many groups the search stops at the relative error that is `enough`.
     """
     if operator.is_product:
-        return _of_product(operator, fields)
-    if operator.is_costly and (found := followed(operator, fields, enough)):
+        return _of_product(operator)
+    if operator.is_costly and (found := followed(operator, enough)):
         return found
     ranks, ones = operator.coupling.ranks, np.ones(operator.shape)
     image = operator.apply(ones)
     largest = ranks.largest(image)
     if np.isinf(largest):
         raise ConvergenceError("the next-generation operator is not finite. Look for a rate that overflows.")
-    if largest == 0 or operator.coupling.total * len(fields) == 1:
+    if largest == 0 or operator.coupling.total * len(operator.mixed) == 1:
         return Perron(max(float(ranks.sum(image.sum())), 0.0), 0.0, ones, lambda: ones)
     start = start if start is not None and start.shape == ones.shape else None
     if start is not None and (found := _by_ratios(operator, start, image != 0, 4e-14)):
         return found
-    if (units := units_of_fields(operator, fields)) is None:
+    if (units := units_of_fields(operator)) is None:
         return Perron(0.0, 0.0, ones, lambda: ones)
     operator, best = operator.formed(), None  # what follows takes more products than V has columns
     for steps in (0, *_POWER_STEPS):
         units = _power_steps(operator, units, steps)
         # An earlier eigenvector alone could lie in a part of a reducible matrix that no longer leads.
-        guess = (
-            ones if start is None or steps else np.abs(start / units) + 1e-3 * ranks.largest(start / units)
-        )
-        if leading := Scaled(operator, units).leading(guess / ranks.largest(guess)):
+        guess, scaled = ones, Scaled(operator, units)
+        if start is not None and not steps:
+            guess = np.abs(start / units) + 1e-3 * ranks.largest(start / units)
+        if leading := scaled.leading(guess / ranks.largest(guess)):
             (radius,), right = leading
             found = _by_ratios(operator, right * units, image != 0, 1e-12)
-            found = found or _by_condition(Scaled(operator, units), float(radius), right)
+            found = found or _by_condition(scaled, float(radius), right)
             if found and found.error < CERTAIN:
                 return found
             best = found if found and found.error < (best.error if best else _USABLE) else best
@@ -119,11 +117,9 @@ def _by_blocks(operator: Characteristic) -> Perron | None:
     count, labels = connected_components(matrix != 0, connection="strong")
     if count == 1:
         return None
-    alone, one, found = Coupling(coupling.backend.alone()), np.ones((1, 1)), []
-    for label in range(count):
-        block = matrix[labels == label][:, labels == label].toarray()
-        own = Characteristic(block[None], one, one, alone, np.zeros(len(block), bool))
-        found.append(perron(own, np.zeros(len(block), int)))
+    alone = Coupling(coupling.backend.alone())
+    blocks = (matrix[labels == label][:, labels == label].toarray() for label in range(count))
+    found = [perron(Characteristic(x[None], alone, np.zeros(len(x), bool))) for x in blocks]
     radius, reach = max(x.radius for x in found), max(x.radius * (1 + x.error) for x in found)
     error = max(reach / radius - 1, max(found, key=lambda x: x.radius).error) if radius else 0.0
     radius, error = coupling.ranks.broadcast((radius, error))
@@ -157,18 +153,18 @@ def _power_steps(operator: Characteristic, vector: np.ndarray, steps: int) -> np
     return vector
 
 
-def _of_product(operator: Characteristic, fields: np.ndarray) -> Perron:
+def _of_product(operator: Characteristic) -> Perron:
     """Where groups are alike, the problem splits into one between groups and one between ages."""
     coupling, one = operator.coupling, np.ones((1, 1))
     size = coupling.ranks.largest(operator.scale)
     factors, known = operator.scale[:, :1] / (size or 1), coupling.perron_between_groups
     if coupling.ranks.max(known is None or not np.allclose(known[0], factors, rtol=4 * EPSILON, atol=0)):
-        found = perron(Characteristic(one[None], factors, one, coupling, np.ones(1, bool)), np.zeros(1, int))
+        found = perron(Characteristic(one[None], coupling, np.ones(1, bool), scale=factors))
         left = found.left()
         coupling.perron_between_groups = factors, replace(found, left=lambda: left)
     within = replace(
         operator, scale=one * size, coupling=Coupling(coupling.backend.alone()), is_product=False
     )
-    groups, ages = coupling.perron_between_groups[1], perron(within, fields)
+    groups, ages = coupling.perron_between_groups[1], perron(within)
     radius, error = coupling.ranks.broadcast((groups.radius * ages.radius, groups.error + ages.error))
     return Perron(radius, error, groups.right * ages.right, lambda: groups.left() * ages.left())

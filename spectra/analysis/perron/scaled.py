@@ -1,14 +1,13 @@
 """V in the units of a positive vector, where a Krylov method sees all entries of the eigenvector alike."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from spectra.operators.backend import Eigenproblem
 from spectra.operators.characteristic import Characteristic
 
-EPSILON = float(np.finfo(float).eps)
 CERTAIN = 2e-11  # a relative error that needs no second opinion
 TINY = 1e-250
 _UNDERSHOOT = 0.1  # of its peak: an eigenvector that is more negative is not the Perron vector
@@ -43,16 +42,12 @@ class Scaled:
         """The eigenvalues of largest real part, and the first one's vector, if that is real and positive."""
         operator, ranks = self._operator, self.ranks
         size = ranks.largest(self.apply(start, transposed)) / ranks.largest(start)
-        values, vectors = operator.coupling.backend.eigenpairs(
-            Eigenproblem(
-                lambda x: self.apply(x, transposed) / size,
-                start.ravel(),
-                count,
-                "real",
-                tolerance,
-                operator.most_restarts,
-            )
-        )
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            return self.apply(vector, transposed) / size
+
+        problem = Eigenproblem(apply, start.ravel(), count, "real", tolerance, operator.most_restarts)
+        values, vectors = operator.coupling.backend.eigenpairs(problem)
         if not len(values) or not values[0].real > 1e6 * abs(values[0].imag):
             return None
         peak = max(ranks.gather(vectors[0, np.abs(vectors[0]).argmax()]), key=abs)
@@ -82,8 +77,7 @@ def by_inverse_iteration(
 ) -> np.ndarray:
     """The eigenvector of a known eigenvalue, however close its neighbours are."""
     for margin in _MARGINS:
-        shifted = replace(operator, scale=operator.scale / (radius * (1 + margin)), divisor=np.ones((1, 1)))
-        with shifted.inverse() as solve:
+        with operator.over(radius * (1 + margin)).inverse() as solve:
             found = vector
             for _ in range(3):
                 found = solve(found, left)
@@ -93,12 +87,12 @@ def by_inverse_iteration(
     return np.where(np.abs(found) > 1e-20, found, 0)
 
 
-def units_of_fields(operator: Characteristic, fields: np.ndarray) -> np.ndarray | None:
+def units_of_fields(operator: Characteristic) -> np.ndarray | None:
     """The size of each field in the eigenvector, roughly, or None if V is nilpotent.
 
     Without this scaling, mosquitoes counted in millions would cost six digits.
     """
-    vector, sizes, logs = np.ones(operator.shape), [], [0.0]
+    fields, vector, sizes, logs = operator.fields, np.ones(operator.shape), [], [0.0]
     if not fields[-1]:
         return vector
     ranks, starts = operator.coupling.ranks, np.flatnonzero(np.diff(fields, prepend=-1))

@@ -11,8 +11,9 @@ from functools import cache
 
 import numpy as np
 
-from spectra.analysis.perron.scaled import CERTAIN, EPSILON, Perron, Scaled, units_of_fields
+from spectra.analysis.perron.scaled import CERTAIN, Perron, Scaled, units_of_fields
 from spectra.operators.characteristic import Characteristic
+from spectra.operators.protocol import EPSILON
 
 _ESTIMATE, _SURVEY, _LEFT = 1e-3, 2e-5, 1e-4  # relative residuals
 _ROUNDING = 1e-12  # a change that is none, as when V is only scaled
@@ -32,19 +33,19 @@ class _Last:
     lead: float
 
 
-def followed(operator: Characteristic, fields: np.ndarray, enough: float) -> Perron | None:
+def followed(operator: Characteristic, enough: float) -> Perron | None:
     """To the relative error that is `enough`. None unless the root is positive and well conditioned."""
-    coupling, sample = operator.coupling, operator.sample()
-    if coupling.lost_perron or not 0 < coupling.ranks.largest(sample) < np.inf:
+    coupling = operator.coupling
+    if coupling.lost_perron or not 0 < coupling.ranks.largest(sample := operator.sample()) < np.inf:
         return None
-    found = _followed(operator, fields, sample, float(np.clip(enough, CERTAIN / 5, _ROUGHEST)))
+    found = _followed(operator, sample, float(np.clip(enough, CERTAIN / 5, _ROUGHEST)))
     coupling.lost_perron = found is None
     return found
 
 
-def estimated(operator: Characteristic, fields: np.ndarray, start: np.ndarray | None) -> Perron | None:
+def estimated(operator: Characteristic, start: np.ndarray | None) -> Perron | None:
     """A few digits and no evidence, which may only steer a search."""
-    if (units := units_of_fields(operator, fields)) is None:
+    if (units := units_of_fields(operator)) is None:
         return None
     scaled, dot = Scaled(operator, units), operator.coupling.ranks.dot
     found = _refined(scaled, np.ones(operator.shape) if start is None else start / units, _ESTIMATE)
@@ -53,14 +54,12 @@ def estimated(operator: Characteristic, fields: np.ndarray, start: np.ndarray | 
     return Perron(float(radius), _ESTIMATE / 100, found[0] * units, lambda: found[0] / units)
 
 
-def _followed(
-    operator: Characteristic, fields: np.ndarray, sample: np.ndarray, enough: float
-) -> Perron | None:
+def _followed(operator: Characteristic, sample: np.ndarray, enough: float) -> Perron | None:
     coupling, dot = operator.coupling, operator.coupling.ranks.dot
     last: _Last | None = coupling.last_perron
     change = _MARGIN * _unevenness(operator, sample, last.sample) if last else np.inf
     is_surveyed = not (last and change < max(last.lead, _ROUNDING))
-    if (last := _surveyed(operator, fields, sample) if is_surveyed else last) is None:
+    if (last := _surveyed(operator, sample) if is_surveyed else last) is None:
         return None
     scaled, lead = Scaled(operator, last.units), last.lead - (0 if is_surveyed else change)
     if (adjoint := _refined(scaled, last.left, _LEFT, transposed=True)) is None:
@@ -85,8 +84,8 @@ def _followed(
     return Perron(radius, error, vector, cache(lambda: scaled.left_vector(radius, left)))
 
 
-def _surveyed(operator: Characteristic, fields: np.ndarray, sample: np.ndarray) -> _Last | None:
-    if (units := units_of_fields(operator, fields)) is None:
+def _surveyed(operator: Characteristic, sample: np.ndarray) -> _Last | None:
+    if (units := units_of_fields(operator)) is None:
         return None
     if (found := Scaled(operator, units).leading(np.ones(operator.shape), _SURVEY, count=2)) is None:
         return None

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.analysis.perron.scaled import EPSILON, Perron
+from spectra.analysis.perron.scaled import Perron
 from spectra.errors import ConvergenceError
+from spectra.operators.protocol import EPSILON
 
 _POWERS = np.r_[1e-9, np.linspace(0.005, 2, 400)]
 _MOST_STEPS = 300

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from spectra.operators.backend import Eigenproblem
-from spectra.operators.protocol import Pencil
+from spectra.operators.protocol import EPSILON, Pencil
 
-EPSILON = float(np.finfo(float).eps)
 _ROUGH, _FINE = 1e-2, 1e-10  # residuals: enough to steer the next shift, and to tell two roots apart
 _RESTARTS = 8  # a shift that needs more is better moved
 _AT_INFINITY = 1e-9  # of the largest eigenvalue of S

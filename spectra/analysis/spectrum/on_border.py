@@ -7,10 +7,10 @@ quadratically (Ruhe's successive linear problems).
 
 import numpy as np
 
-from spectra.analysis.spectrum.eigenvalues import EPSILON, Eigenpair
+from spectra.analysis.spectrum.eigenvalues import Eigenpair
 from spectra.operators.backend import Eigenproblem
 from spectra.operators.characteristic import Characteristic
-from spectra.operators.protocol import Linearisation
+from spectra.operators.protocol import EPSILON, Linearisation
 from spectra.parallel import Communicator
 
 _LARGE_PENCIL = 4000  # unknowns

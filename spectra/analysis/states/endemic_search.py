@@ -178,8 +178,7 @@ class _Tracer:
 
         def radius(weakness: float) -> Perron:
             nonlocal last
-            fields = self.free.structure.border.field_of_unknown
-            last = perron(self._operator(-weakness, family), fields, last and last.right)
+            last = perron(self._operator(-weakness, family), last and last.right)
             return last
 
         for family in map(Strength, self.free.structure.carriers()):

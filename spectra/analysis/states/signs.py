@@ -27,8 +27,7 @@ def invasion_radius(state: State, block: Block) -> float:
     if not structure.coupling.ranks.max(bool(absent.any())):
         return 0.0
     try:
-        operator = structure.linearise(state, block).characteristic(0.0).only(absent)
-        found = perron(operator, structure.border.field_of_unknown)
+        found = perron(structure.linearise(state, block).characteristic(0.0).only(absent))
     except ConvergenceError:
         return np.nan
     return found.radius if found.error < 0.1 else np.nan

@@ -12,8 +12,9 @@ from spectra.formulas.evaluation import Evaluator
 from spectra.models.equations import Equations
 from spectra.operators.ages.meshing.landscape import AgeLandscape
 from spectra.operators.ages.meshing.problem import Problem
+from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
-from spectra.operators.protocol import Weights
+from spectra.operators.protocol import Block, Weights
 
 HIGHEST_ORDER = 17  # past it, halving the elements is cheaper and better conditioned
 
@@ -92,6 +93,11 @@ class Continuous(ABC):
             return other
         border, force = (self.border.adopt(other.structure.border, x) for x in (other.border, other.force))
         return self.steady(border, force, other)
+
+    def characteristic(self, blocks: np.ndarray, block: Block, divisor: np.ndarray) -> Characteristic:
+        fields, is_product = self.border.field_of_unknown, self.groups_are_alike and block == "infected"
+        scale = self.scale / divisor
+        return Characteristic(blocks, self.coupling, self.mixed, fields, scale, divisor, is_product)
 
     def mean_age(self, density: np.ndarray) -> float | None:
         if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump

@@ -69,9 +69,8 @@ class MatrixFreeCharacteristic(Characteristic):
     def formed(self) -> Characteristic:
         if self.transported is None or not self.has_rows:
             return self
-        return DenseCharacteristic(
-            self.scaled_blocks, np.ones((1, 1)), self.divisor, self.coupling, self.mixed
-        )
+        blocks = self.scaled_blocks
+        return DenseCharacteristic(blocks, self.coupling, self.mixed, self.fields, divisor=self.divisor)
 
     def only(self, rows: np.ndarray) -> "MatrixFreeCharacteristic":
         return replace(self, scale=self.scale * rows)

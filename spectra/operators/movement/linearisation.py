@@ -68,7 +68,7 @@ class MovingLinearisation(AgeLinearisation):
         whole = self.joined.characteristic(shift)
         blocks = parted_vectors(coupling, whole.blocks.swapaxes(1, 2)).swapaxes(1, 2)
         scale, divisor = (parted_vectors(coupling, x) for x in (whole.scale, whole.divisor))
-        return DenseCharacteristic(blocks, scale, divisor, coupling, grid.mixed)
+        return DenseCharacteristic(blocks, coupling, grid.mixed, self.border.field_of_unknown, scale, divisor)
 
     def _matrix_free(self, shift: complex) -> MatrixFreeCharacteristic:
         slopes, coupling = self.slopes, self.grid.coupling

@@ -5,8 +5,7 @@ With the multiplier exp(lambda),  V_lambda = infectivity . (exp(lambda) - carrie
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,10 +15,11 @@ from scipy import sparse
 from discretization.mesh import Mesh
 from discretization.transport import sweep
 from spectra.models.statement import Statement
-from spectra.operators.backend import LinearMap
 from spectra.operators.characteristic import Characteristic
+from spectra.operators.coupling import Coupling
 from spectra.operators.labels import Labels
 from spectra.operators.loop import Loop
+from spectra.operators.pencils import Assembled
 from spectra.operators.protocol import State, Structure, Weights
 from spectra.operators.records import CellElasticities, Forcing, Generation, Shapes
 
@@ -40,13 +40,14 @@ class Projection:
 
     @cached_property
     def pencil(self) -> ProjectionMatrix:
+        coupling, mass = self.state.structure.coupling, np.ones(len(self.caught))
         matrix = np.diag(self.carried[:-1], -1) + np.outer(self.caught, self.infectivity)
-        return ProjectionMatrix(sparse.csr_matrix(matrix), self.infectivity, self.state.structure)
+        labels = [Labels.of(coupling.owned, "I", self.mesh.edges[:-1], 1.0)]
+        return ProjectionMatrix(coupling, mass, sparse.csr_matrix(matrix), labels, self.infectivity)
 
     def characteristic(self, shift: complex) -> Characteristic:
-        structure, one = self.state.structure, np.ones((1, 1))
         value = np.reshape(self.infectivity @ self._response(shift), (1, 1, 1))
-        return Characteristic(value, one, one, structure.coupling, structure.mixed)
+        return Characteristic(value, self.state.structure.coupling, self.state.structure.mixed)
 
     def _response(self, shift: complex) -> np.ndarray:
         delay = np.exp(-shift)
@@ -131,28 +132,16 @@ class Projection:
         )
 
 
-class ProjectionMatrix:
-    def __init__(self, matrix: sparse.csr_matrix, infectivity: np.ndarray, structure: Structure) -> None:
-        self._matrix, self._infectivity = matrix, infectivity
-        self.coupling = structure.coupling
-        self.mass = np.ones(len(infectivity))
-        self.labels = [Labels.of(self.coupling.owned, "I", structure.mesh.edges[:-1], 1.0)]
-
-    def rows(self) -> sparse.csr_matrix:
-        return self._matrix
-
-    def apply(self, vector: np.ndarray, *, moduli: bool = False) -> np.ndarray:
-        return abs(self._matrix) @ np.abs(vector) if moduli else self._matrix @ vector
-
-    @contextmanager
-    def inverse(self, root: complex) -> Iterator[LinearMap]:
-        with self.coupling.backend.factorise(
-            sparse.diags(root * self.mass, format="csr") - self._matrix
-        ) as solve:
-            yield solve
+@dataclass(eq=False)
+class ProjectionMatrix(Assembled):
+    coupling: Coupling
+    mass: np.ndarray
+    matrix: sparse.csr_matrix
+    labels: list[Labels]
+    infectivity: np.ndarray
 
     def border_of(self, vector: np.ndarray) -> np.ndarray:
-        return np.reshape(self._infectivity @ vector, (1, 1))
+        return np.reshape(self.infectivity @ vector, (1, 1))
 
 
 def through_classes(carried: np.ndarray, arrivals: np.ndarray) -> np.ndarray:

@@ -85,7 +85,7 @@ def leading(linearisation: PeriodicLinearisation, outside: float | None = None) 
 
 def largest(pencil: PeriodicPencil, counts: Sequence[int] = _WANTED) -> Iterator[tuple[np.ndarray, float]]:
     """Ever longer lists of the largest eigenvalues, each with the modulus that it reaches down to."""
-    ranks, size = pencil.coupling.ranks, pencil.states
+    ranks, size = pencil.coupling.ranks, pencil.local_size
     with pencil.monodromy() as advance:
         if size <= _DENSE:
             matrix = np.column_stack([advance(unit) for unit in np.eye(size)])

@@ -12,12 +12,12 @@ from scipy import linalg
 
 from spectra.analysis import verdicts
 from spectra.analysis.results import Estimate, Root, Stability
-from spectra.analysis.spectrum.eigenvalues import EPSILON, Eigenpair
+from spectra.analysis.spectrum.eigenvalues import Eigenpair
 from spectra.analysis.spectrum.finder import Spectrum, Survey, in_a_gap
 from spectra.analysis.spectrum.multipliers.circles import count_outside
 from spectra.analysis.states.endemic import settle_on
 from spectra.operators.periodic import OnCircles
-from spectra.operators.protocol import State
+from spectra.operators.protocol import EPSILON, State
 
 _SMALLEST_CIRCLE = 1e-3
 _GAP = 1e-3  # relative: a circle keeps this clear of the multipliers if it can

@@ -1,11 +1,9 @@
 """A + C as a sparse pencil: mass x' = matrix x.
 
-A rank's unknowns are its *local* ones (densities, any second age, and the moments of the integrands),
-followed by its border. Moments and integrals have no time derivative, so the mass matrix is singular.
+The local unknowns are the densities, any second age, and the moments of the integrands.
+Moments and integrals have no time derivative, so the mass matrix is singular.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -16,14 +14,14 @@ from discretization.factored import Factored
 from discretization.transport import sparse_edges, sparse_inflow, sparse_transport
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.backend import LinearMap
+from spectra.operators.characteristic import Characteristic
 from spectra.operators.labels import Labels
+from spectra.operators.pencils import Bordered
 
 
-class AgePencil:
-    """local' = within local + fed force,   border' = read local + lumped force - (the terms themselves)"""
-
+class AgePencil(Bordered):
     def __init__(self, transfer: Transfer) -> None:
-        self.transfer, self.coupling, self._mixed = transfer, transfer.grid.coupling, transfer.grid.mixed
+        self.transfer, self.coupling, self.mixed = transfer, transfer.grid.coupling, transfer.grid.mixed
         self.blocks = self.coupling.blocks
         scalars = np.tile(transfer.is_scalar, self.coupling.count)
         self.mass = np.concatenate([self.local_mass(), np.zeros(len(scalars)), scalars])
@@ -63,6 +61,22 @@ class AgePencil:
         if jumps := self.transfer.jumps:  # the transport passes on what leaves an element as it is
             own += self.edges[1] @ self.blocks(jumps.matrices - np.eye(m)) @ self.edges[0]
         return own
+
+    def characteristic(self, root: complex) -> Characteristic:
+        return self.transfer.characteristic(root)
+
+    def local_solver(self, root: complex) -> LinearMap:
+        """The moments follow from the densities."""
+        transported, gathered, gathered_back = self.transport_solver(root), self.gathered, self.gathered.T
+
+        def solve(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
+            given, moments = vector[: gathered.shape[1]], vector[gathered.shape[1] :]
+            if transposed:
+                return np.concatenate([transported(given + gathered_back @ moments, True), moments])
+            densities = transported(given)
+            return np.concatenate([densities, moments + gathered @ densities])
+
+        return solve
 
     def transport_solver(self, root: complex) -> LinearMap:
         """Solve with root mass - transport."""
@@ -135,12 +149,6 @@ class AgePencil:
         lumped[:, transfer.is_scalar] = transfer.lumped
         return read, self.blocks(lumped)
 
-    def _mix(self, border: np.ndarray, transposed: bool = False) -> np.ndarray:
-        return self.coupling.mix(border.reshape(self.coupling.count, -1), self._mixed, transposed).ravel()
-
-    def split(self, vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return vector[: self.local_size], vector[self.local_size :]
-
     def as_reading(self, weights: Any) -> Any:
         """Weights on the densities, as weights on the unknowns before the moments."""
         return weights
@@ -148,71 +156,3 @@ class AgePencil:
     def as_source(self, changes: Any) -> Any:
         """What is added to the changes of the densities, in weak form, as a source for the same unknowns."""
         return changes
-
-    def border_of(self, vector: np.ndarray) -> np.ndarray:
-        return vector[self.local_size :].reshape(self.coupling.count, -1)
-
-    def apply(self, vector: np.ndarray, *, moduli: bool = False) -> np.ndarray:
-        local, border = self.split(np.abs(vector) if moduli else vector)
-        within, fed, read, lumped = (
-            abs(x) if moduli else x for x in (self.within, self.fed, self.read, self.lumped)
-        )
-        force, integrals = self._mix(border), border * (1 - self.split(self.mass)[1])
-        return np.r_[
-            within @ local + fed @ force,
-            read @ local + lumped @ force + (integrals if moduli else -integrals),
-        ]
-
-    def rows(self) -> sparse.csr_matrix:
-        integrals = np.r_[np.zeros(self.local_size), 1 - self.split(self.mass)[1]]
-        by_local, by_force = sparse.vstack([self.within, self.read]), sparse.vstack([self.fed, self.lumped])
-        return self.in_all_columns(by_local, by_force) - self.coupling.ranks.diagonal(integrals)
-
-    def in_all_columns(self, by_local: sparse.spmatrix, by_force: sparse.spmatrix) -> sparse.csr_matrix:
-        """by_local local + by_force force. Ranks follow one another, each with its local part first."""
-        ranks = self.coupling.ranks
-        counts = np.array(ranks.gather((self.local_size, len(self.mass) - self.local_size)))
-        starts, total = np.r_[0, np.cumsum(counts.sum(axis=1))], int(counts.sum())
-        places = np.concatenate(
-            [start + n + np.arange(k) for start, (n, k) in zip(starts, counts, strict=False)]
-        )
-        to_border = sparse.csr_matrix(
-            (np.ones(len(places)), places, np.arange(len(places) + 1)), (len(places), total)
-        )
-        own = sparse.eye(self.local_size, total, starts[ranks.rank], format="csr")
-        return (by_local @ own + by_force @ self.coupling.matrix(self._mixed) @ to_border).tocsr()
-
-    @contextmanager
-    def inverse(self, root: complex) -> Iterator[LinearMap]:
-        """Each rank factorises L = root mass - within for its own groups. What is left on the border,
-        the Schur complement, is divisor * (I - V):
-
-            border = (divisor (I - V))^-1 (given + read L^-1 given),   local = L^-1 (given + fed force)
-        """
-        with self.coupling.ranks.together():
-            transported = self.transport_solver(root)
-        gathered, first = self.gathered, self.gathered.shape[1]
-        gathered_back, fed_back, read_back = gathered.T, self.fed.T, self.read.T
-
-        def forward(given: np.ndarray) -> np.ndarray:
-            densities = transported(given[:first])
-            return np.concatenate([densities, given[first:] + gathered @ densities])
-
-        def backward(given: np.ndarray) -> np.ndarray:
-            return np.concatenate(
-                [transported(given[:first] + gathered_back @ given[first:], True), given[first:]]
-            )
-
-        with self.transfer.characteristic(root).inverse() as solve_border:
-
-            def solve(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
-                given, on_border = self.split(vector)
-                if transposed:
-                    local = backward(given)
-                    border = solve_border(on_border + self._mix(fed_back @ local, True), True)
-                    return np.concatenate([local + backward(read_back @ border), border])
-                local = forward(given)
-                border = solve_border(on_border + self.read @ local)
-                return np.concatenate([local + forward(self.fed @ self._mix(border)), border])
-
-            yield solve

@@ -87,10 +87,8 @@ class Transfer:
         return self._blocks(self.maps(shift)[None], shift.real)[0]
 
     def characteristic(self, shift: complex) -> Characteristic:
-        grid, blocks = self.grid, self.blocks(shift)
         divisor = self.divisor(np.array([shift]))[0]
-        is_product = grid.problem.groups_are_alike and self.slopes.block == "infected"
-        return Characteristic(blocks, grid.scale / divisor, divisor, grid.coupling, grid.mixed, is_product)
+        return self.grid.characteristic(self.blocks(shift), self.slopes.block, divisor)
 
     def along(self, line: float, height: float) -> Callable[[np.ndarray], np.ndarray]:
         """The scaled blocks of V at line + i w, for arrays of w up to the height."""

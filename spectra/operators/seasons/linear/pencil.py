@@ -2,13 +2,14 @@
 
 Its unknowns are x, the cohorts and scalars at New Year, and then the border z through the year:
 
-    multiplier x = carried x + fed force,        0 = read x + within force - z.
+    multiplier x = within x + fed force,        0 = read x + lumped force - z.
 
 Every rank holds all of it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,24 +18,31 @@ from scipy.sparse.linalg import splu
 from spectra.operators.backend import LinearMap
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.labels import Labels, joined
+from spectra.operators.pencils import Bordered
 from spectra.operators.seasons.linear.transfer import Transfer
 
 Matrices = tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix, np.ndarray]
 
 
-class SeasonPencil:
+class SeasonPencil(Bordered):
     def __init__(self, transfer: Transfer) -> None:
         self._transfer, self._grid = transfer, transfer.grid
-        self.coupling, self.mesh = transfer.grid.coupling, transfer.grid.mesh
-        self._scalars = transfer.scalars(0.0)
-        *each, within = zip(*(self._of_group(g) for g in range(self.coupling.count)), strict=True)
-        self._carried, self._fed, self._read = (
+        self.coupling, self.mixed, self._scalars = (
+            self._grid.coupling,
+            self._grid.mixed,
+            transfer.scalars(0.0),
+        )
+        *each, lumped = zip(*(self._of_group(g) for g in range(self.coupling.count)), strict=True)
+        self.within, self.fed, self.read = (
             x[0] if len(x) == 1 else sparse.block_diag(x, "csr") for x in each
         )
-        grid, one = transfer.grid, np.ones((1, 1))
-        self._within = Characteristic(np.stack(within), one, one, self.coupling, grid.mixed)
-        self.states: int = self._carried.shape[0]
-        self.mass = np.r_[np.ones(self.states), np.zeros(self._read.shape[0])]
+        self._in_one_period = Characteristic(np.stack(lumped), self.coupling, self.mixed)
+        self.local_size = self.within.shape[0]
+        self.mass = np.r_[np.ones(self.local_size), np.zeros(self.read.shape[0])]
+
+    @cached_property
+    def lumped(self) -> sparse.csr_matrix:
+        return self.coupling.blocks(self._in_one_period.blocks)
 
     @property
     def labels(self) -> list[Labels]:
@@ -56,7 +64,7 @@ class SeasonPencil:
         return [joined(parts), grid.border_labels]
 
     def _of_group(self, group: int) -> Matrices:
-        """`read` and `within` give the border itself, not its moments."""
+        """Its parts of the four matrices. The last two give the border itself, not its moments."""
         grid, size = self._grid, self._grid.border.size
         parts = [self._of_cohorts(group)] if self._transfer.year else []
         parts += [self._of_scalars(group)] if self._scalars else []
@@ -103,62 +111,19 @@ class SeasonPencil:
             blocks[0],
         )
 
-    def _mix(self, border: np.ndarray, transposed: bool = False) -> np.ndarray:
-        return self.coupling.mix(
-            border.reshape(self.coupling.count, -1), self._grid.mixed, transposed
-        ).ravel()
-
-    def border_of(self, vector: np.ndarray) -> np.ndarray:
-        return vector[self.states :].reshape(self.coupling.count, -1)
-
-    def apply(self, vector: np.ndarray, *, moduli: bool = False) -> np.ndarray:
-        x, z = np.split(np.abs(vector) if moduli else vector, [self.states])
-        carried, fed, read = (abs(m) if moduli else m for m in (self._carried, self._fed, self._read))
-        blocks, force = np.abs(self._within.blocks) if moduli else self._within.blocks, self._mix(z)
-        within = (blocks @ force.reshape(len(blocks), -1, 1)).ravel()
-        return np.r_[carried @ x + fed @ force, read @ x + within + (z if moduli else -z)]
-
-    def rows(self) -> sparse.csr_matrix:
-        border = self._within.rows() - sparse.identity(self._read.shape[0])
-        fed = self._fed @ self.coupling.matrix(self._grid.mixed)
-        return sparse.bmat([[self._carried, fed], [self._read, border]], "csr")
-
     @contextmanager
-    def monodromy(self) -> Iterator[LinearMap]:
-        """x a period on: carried x + fed (I - within)^-1 read x."""
-        with self._within.inverse() as solve:
+    def monodromy(self) -> Iterator[Callable[[np.ndarray], np.ndarray]]:
+        """x a period on: within x + fed (I - lumped)^-1 read x."""
+        with self._in_one_period.inverse() as solve:
+            yield lambda x: self.within @ x + self.fed @ self.mix(solve(self.read @ x))
 
-            def advance(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
-                if transposed:
-                    return self._carried.T @ vector + self._read.T @ solve(
-                        self._mix(self._fed.T @ vector, True), True
-                    )
-                return self._carried @ vector + self._fed @ self._mix(solve(self._read @ vector))
+    def characteristic(self, root: complex) -> Characteristic:
+        multiplier = complex(root) if isinstance(root, complex) else float(root)
+        blocks = self._transfer.blocks(self._transfer.year, self._scalars, multiplier)
+        return Characteristic(blocks, self.coupling, self.mixed, scale=self._grid.scale)
 
-            yield advance
-
-    @contextmanager
-    def inverse(self, root: complex) -> Iterator[LinearMap]:
-        """With L = root - carried, the Schur complement on the border is I - V."""
-        transfer, grid = self._transfer, self._grid
-        blocks = transfer.blocks(
-            transfer.year, self._scalars, complex(root) if isinstance(root, complex) else float(root)
-        )
-        operator = Characteristic(blocks, grid.scale, np.ones((1, 1)), self.coupling, grid.mixed)
-        # Cohorts only grow older, so with pivots on the diagonal nothing fills in.
-        shifted = (root * sparse.identity(self.states) - self._carried).tocsc()
-        with self.coupling.ranks.together():
-            factors = splu(shifted, "NATURAL", diag_pivot_thresh=0.0)
-        with operator.inverse() as solve_border:
-
-            def solve(vector: np.ndarray, transposed: bool = False) -> np.ndarray:
-                given, on_border = np.split(vector, [self.states])
-                if transposed:
-                    x = factors.solve(given, "T")
-                    z = solve_border(on_border + self._mix(self._fed.T @ x, True), True)
-                    return np.r_[x + factors.solve(self._read.T @ z, "T"), z]
-                x = factors.solve(given)
-                z = solve_border(on_border + self._read @ x)
-                return np.r_[x + factors.solve(self._fed @ self._mix(z)), z]
-
-            yield solve
+    def local_solver(self, root: complex) -> LinearMap:
+        """Cohorts only grow older, so with pivots on the diagonal nothing fills in."""
+        shifted = root * sparse.identity(self.local_size) - self.within
+        factors = splu(shifted.tocsc(), "NATURAL", diag_pivot_thresh=0.0)
+        return lambda vector, transposed=False: factors.solve(vector, "T" if transposed else "N")

@@ -42,11 +42,10 @@ class Transfer:
         return cls(grid, state, slopes_at(state, block, weights), weights)
 
     def characteristic(self, shift: complex) -> Characteristic:
-        grid, (pace, multiplier) = self.grid, self.split(shift)
+        pace, multiplier = self.split(shift)
         year = self.year if pace is None else self._year_of(self.slowed(pace))
         blocks = self.blocks(year, self.scalars(shift.real, pace), multiplier)
-        is_product = grid.problem.groups_are_alike and self.slopes.block == "infected"
-        return Characteristic(blocks, grid.scale, np.ones((1, 1)), grid.coupling, grid.mixed, is_product)
+        return self.grid.characteristic(blocks, self.slopes.block, np.ones((1, 1)))
 
     def split(self, shift: complex) -> tuple[np.ndarray | None, complex]:
         """The rate that is taken out at each node of time, if any, and the multiplier that is left."""
