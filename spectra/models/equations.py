@@ -7,13 +7,15 @@ u are the densities. z are the fields: the scalars v, and the terms of the integ
 
 from __future__ import annotations
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from spectra.formulas.calculus import derivative, marked, routes_in, unmarked, with_zeros
-from spectra.formulas.expression import ONE, ZERO, Expr, age, unknown
+from spectra.formulas.expression import ONE, ZERO, Expr, add, age, unknown
 
 Jacobian = dict[tuple[int, int], Expr]
+WeightedSum = list[tuple[float, Jacobian]]
 SAME_EDGE = 1e-11  # relative: ages that are closer share an edge of the mesh
 
 
@@ -164,6 +166,23 @@ class Equations:
         """The Jacobians split into new infections by each route, and transitions under None."""
         aged, ageless = self.jacobians
         return {route: (_part(aged, route), _part(ageless, route)) for route in [None, *self.routes]}
+
+    def weighted(self, weights: Mapping[str | None, float] | None = None) -> list[WeightedSum]:
+        """The Jacobians along the ages, without age and at each jump, with a factor on each route's part."""
+        by_route = [{route: pair[k] for route, pair in self.jacobians_by_route.items()} for k in (0, 1)]
+        split = [{None: x} for x in self.jacobians] if weights is None else by_route
+        return [
+            [((weights or {}).get(route, 1.0), x) for route, x in parts.items()]
+            for parts in split + self.jump_jacobians
+        ]
+
+    def only(self, routes: Collection[str | None]) -> dict[str | None, float]:
+        """The weights that keep just these routes. None stands for the transitions."""
+        return {route: float(route in routes) for route in (None, *self.routes)}
+
+    def new_in(self, *formulas: Expr) -> Expr:
+        """The sum of their new infections, by any route."""
+        return add(*(marked(formula, route) for formula in formulas for route in self.routes))
 
     @cached_property
     def vanishing(self) -> frozenset[str]:

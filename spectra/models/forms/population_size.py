@@ -3,8 +3,7 @@
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.formulas.calculus import marked, vanishes, with_zeros
-from spectra.formulas.expression import add
+from spectra.formulas.calculus import vanishes, with_zeros
 from spectra.formulas.monomials import monomials
 from spectra.models.equations import Equations
 from spectra.models.forms.proportions import inhomogeneous_part
@@ -13,7 +12,7 @@ _ROUNDING = 1e-12
 
 
 def require_determined_size(equations: Equations) -> None:
-    new = add(*(marked(formula, route) for formula in equations.formulas for route in equations.routes))
+    new = equations.new_in(*equations.formulas)
     conserved = _conserved_scalars(equations)
     if conserved and vanishes(new, conserved):
         raise ModelError(

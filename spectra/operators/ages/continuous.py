@@ -1,9 +1,11 @@
 """The part of the protocol that all equations in continuous time meet alike, with seasons or without."""
 
+from __future__ import annotations
+
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Collection
-from typing import Any, Self
+from collections.abc import Collection, Sequence
+from typing import Any, Generic, Self, TypeVar, cast
 
 import numpy as np
 
@@ -12,14 +14,41 @@ from spectra.formulas.evaluation import Evaluator
 from spectra.models.equations import Equations
 from spectra.operators.ages.meshing.landscape import AgeLandscape
 from spectra.operators.ages.meshing.problem import Problem
+from spectra.operators.ages.points import Points
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.coupling import Coupling
-from spectra.operators.protocol import Block, Weights
+from spectra.operators.protocol import Block, State, Weights
 
 HIGHEST_ORDER = 17  # past it, halving the elements is cheaper and better conditioned
 
 
-class Continuous(ABC):
+class ContinuousState(State, ABC):
+    @property
+    def grid(self) -> Continuous:
+        return cast(Continuous, self.structure)
+
+    @property
+    @abstractmethod
+    def nodal(self) -> Points: ...
+
+    @abstractmethod
+    def people(self, names: Collection[str]) -> np.ndarray:
+        """The total of these densities and scalars, in each of this rank's groups."""
+
+    def points(self, at: Evaluator, densities: np.ndarray, fields: np.ndarray) -> Points:
+        equations = self.grid.equations
+        values = [x[..., k] for x in (densities, fields) for k in range(x.shape[-1])]
+        return Points(at, dict(zip(equations.densities + equations.fields, values, strict=True)))
+
+    def rates(self, classes: Sequence[int]) -> np.ndarray:
+        """The changes of these densities by each other: (groups, elements, order, classes, classes)."""
+        return self.nodal.slopes([(1.0, self.grid.equations.jacobians[0])], classes)
+
+
+Own = TypeVar("Own", bound=ContinuousState)
+
+
+class Continuous(ABC, Generic[Own]):
     """`scale` is the factor on each unknown of the border, (groups, unknowns).
 
     Endemic states are followed along a *strength*: a factor on the infection that some fields carry.
@@ -34,7 +63,7 @@ class Continuous(ABC):
     _plain_scale: np.ndarray | None = None  # the scale before it was strengthened
 
     @abstractmethod
-    def steady(self, border: np.ndarray, force: np.ndarray, near: Any) -> Any:
+    def steady(self, border: np.ndarray, force: np.ndarray, near: Own | None) -> Own:
         """The state with the densities that this force produces."""
 
     def mark_unknowns(self) -> None:
@@ -80,24 +109,31 @@ class Continuous(ABC):
         """The largest among the groups that one march couples. Here each group is on its own."""
         return values
 
-    def state(self, border: np.ndarray, near: Any = None) -> Any:
+    def state(self, border: np.ndarray, near: Own | None = None) -> Own:
         return self.steady(border, self.coupling.mix(border, self.mixed), near)
 
-    def empty(self, near: Any = None) -> Any:
+    def empty(self, near: Own | None = None) -> Own:
         zeros = np.zeros((1, self.border.size))
         return self.steady(zeros, zeros, near)
 
-    def adopt(self, other: Any) -> Any:
+    def adopt(self, other: Own) -> Own:
         """Only movement communicates."""
-        if other.structure is self:
+        if other.grid is self:
             return other
-        border, force = (self.border.adopt(other.structure.border, x) for x in (other.border, other.force))
+        border, force = (self.border.adopt(other.grid.border, x) for x in (other.border, other.force))
         return self.steady(border, force, other)
 
     def characteristic(self, blocks: np.ndarray, block: Block, divisor: np.ndarray) -> Characteristic:
         fields, is_product = self.border.field_of_unknown, self.groups_are_alike and block == "infected"
         scale = self.scale / divisor
         return Characteristic(blocks, self.coupling, self.mixed, fields, scale, divisor, is_product)
+
+    def infected_by_group(self, state: Own) -> np.ndarray:
+        return state.people(self.equations.infected)
+
+    def size_of_population(self, free: Own) -> float:
+        everyone = free.people([*self.equations.densities, *self.equations.scalars])
+        return float(self.coupling.ranks.sum(everyone.sum())) or 1.0
 
     def mean_age(self, density: np.ndarray) -> float | None:
         if any(map(routes_in, self.equations.in_jumps)):  # no density holds those who are infected in a jump
@@ -111,7 +147,7 @@ class Continuous(ABC):
         changed._strength = factor if (chosen & self.is_scalar).any() else None
         return changed
 
-    def strength_slope(self, state: Any, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
+    def strength_slope(self, state: Own, residual: np.ndarray, fields: Collection[str]) -> np.ndarray:
         if self._strength is not None:
             return -self._strength * self._new_in_scalars(state)
         return (residual - state.border) * self.unknowns_of(fields)
@@ -120,5 +156,5 @@ class Continuous(ABC):
         return weights if self._strength is None else dict.fromkeys(self.equations.routes, self._strength)
 
     @abstractmethod
-    def _new_in_scalars(self, state: Any) -> np.ndarray:
+    def _new_in_scalars(self, state: Own) -> np.ndarray:
         """What the new infections of the scalars take off the residual."""

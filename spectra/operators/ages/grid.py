@@ -125,11 +125,3 @@ def border_labels(equations: Equations, border: Border, groups: slice) -> Labels
     return joined(
         [Labels.at_nodes(groups, x, [k]) if x.size > 1 else Labels.of(groups, k) for k, x in fields]
     )
-
-
-def stacked(values: list[np.ndarray]) -> np.ndarray:
-    """Along a new last axis. The values differ in shape only by having one row or one for each group."""
-    stacked = np.empty((*max(value.shape for value in values), len(values)))
-    for index, value in enumerate(values):
-        stacked[..., index] = value
-    return stacked

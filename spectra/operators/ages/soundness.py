@@ -3,6 +3,7 @@
 Each refusal names the mend.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -88,11 +89,9 @@ def _require_no_infection(state: AgeState) -> None:
     infected = members(equations, "infected")
     cleared = {name: np.zeros(1) for name in equations.vanishing}
     for row in infected:
-        sources = (
-            (True, state.grid.at_nodes(equations.at_each_age[row], state.at_nodes | cleared)),
-            (False, state.grid.at_birth(equations.without_age[row], state.at_birth | cleared)),
-        )
-        for aged, values in sources:
+        sources = [(True, state.nodal, equations.at_each_age), (False, state.ageless, equations.without_age)]
+        for aged, points, formulas in sources:
+            values = points.at(formulas[row], {**points.unknowns, **cleared})
             if values.any():
                 raise ModelError(
                     f"{_key(state, row, aged)}: {_name(state, row)} is infected, but this is "
@@ -154,29 +153,46 @@ def _unlisted(state: AgeState, column: int) -> str:
     return f" Is {' or '.join(sorted(read))} missing there?" if read and is_integral else ""
 
 
-def _require_signs(state: AgeState) -> None:
-    grid, equations = state.grid, state.grid.equations
+def gains(state: AgeState) -> Iterator[tuple[str | None, bool, int, int, np.ndarray]]:
+    """The slopes among the infected that cannot be negative, which are all but a class's own losses.
+
+    Each comes with its route, whether it acts along the ages, its row and its column.
+    """
+    equations = state.grid.equations
     infected, count = members(equations, "infected"), len(equations.densities)
     for route in equations.jacobians_by_route:
-        only = dict.fromkeys(equations.jacobians_by_route, 0.0) | {route: 1.0}
-        for aged, entries in zip((True, False), state.jacobians(infected, only), strict=True):
+        for aged, entries in zip(
+            (True, False), state.jacobians(infected, equations.only([route])), strict=True
+        ):
             for (i, j), values in entries.items():
-                may_fall = route is None and i == j and (i < count or not aged)
-                negative = values < -_UNDERSHOOT * np.abs(values).max()
-                if negative.any() and not may_fall:
-                    what = "a term in new(...)" if route is not None else "a flow from another infected class"
-                    raise ModelError(
-                        f"{_key(state, i, aged)}: {what} is negative{_at(state, negative)}: it falls as "
-                        f"{_name(state, j)} rises. Check the signs. Only a class's own losses "
-                        "may be negative."
-                    )
-    for index, core in grid.border.cores.items():
-        # On the age mesh's own nodes the core holds quadrature weights, which may be negative.
-        sampled = (
-            equations.fields[index] in equations.vanishing and grid.border.meshes[index] is not grid.mesh
-        )
-        if sampled and (core < -_ROUNDING * np.abs(core).max()).any():
-            raise ModelError(f"{_key(state, count + index, True)}: the kernel is negative somewhere.")
+                if not (route is None and i == j and (i < count or not aged)):
+                    yield route, aged, i, j, values
+
+
+def gains_in_jumps(state: AgeState) -> Iterator[tuple[tuple[int, int], np.ndarray]]:
+    equations = state.grid.equations
+    for route in equations.jacobians_by_route:
+        yield from state.jump_slopes(members(equations, "infected"), equations.only([route])).items()
+
+
+def infected_kernels(grid: Grid) -> dict[int, np.ndarray]:
+    """By field. On the age mesh's own nodes a core holds quadrature weights, which may be negative."""
+    sampled = {k: core for k, core in grid.border.cores.items() if grid.border.meshes[k] is not grid.mesh}
+    return {k: core for k, core in sampled.items() if grid.equations.fields[k] in grid.equations.vanishing}
+
+
+def _require_signs(state: AgeState) -> None:
+    for route, aged, i, j, values in gains(state):
+        if (negative := values < -_UNDERSHOOT * np.abs(values).max()).any():
+            what = "a term in new(...)" if route is not None else "a flow from another infected class"
+            raise ModelError(
+                f"{_key(state, i, aged)}: {what} is negative{_at(state, negative)}: it falls as "
+                f"{_name(state, j)} rises. Check the signs. Only a class's own losses may be negative."
+            )
+    for field, core in infected_kernels(state.grid).items():
+        if (core < -_ROUNDING * np.abs(core).max()).any():
+            row = len(state.grid.equations.densities) + field
+            raise ModelError(f"{_key(state, row, True)}: the kernel is negative somewhere.")
 
 
 def _jump_key(state: AgeState, row: int, bad: np.ndarray) -> str:
@@ -201,18 +217,15 @@ def _require_no_infection_in_jumps(state: AgeState) -> None:
 def _require_signs_in_jumps(state: AgeState) -> None:
     if not state.grid.jumps:
         return
-    equations, after = state.grid.equations, state.after_jumps
-    negative = after < -_UNDERSHOOT * np.abs(state.densities).max(axis=(1, 2))[:, None]
+    negative = state.after_jumps < -_UNDERSHOOT * np.abs(state.densities).max(axis=(1, 2))[:, None]
     for row in np.flatnonzero(negative.any(axis=(0, 1))).tolist():
         raise ModelError(f"{_jump_key(state, row, negative[..., row])}: it leaves a negative density.")
-    for route in equations.jacobians_by_route:
-        only = dict.fromkeys(equations.jacobians_by_route, 0.0) | {route: 1.0}
-        for (i, j), values in state.jump_slopes(members(equations, "infected"), only).items():
-            if (negative := values < -_UNDERSHOOT * np.abs(values).max(axis=0)).any():
-                raise ModelError(
-                    f"{_jump_key(state, i, negative)}: it falls as {_name(state, j)} rises, so it can leave "
-                    "a negative density. Check the signs, and that no share exceeds 1."
-                )
+    for (i, j), values in gains_in_jumps(state):
+        if (negative := values < -_UNDERSHOOT * np.abs(values).max(axis=0)).any():
+            raise ModelError(
+                f"{_jump_key(state, i, negative)}: it falls as {_name(state, j)} rises, so it can leave "
+                "a negative density. Check the signs, and that no share exceeds 1."
+            )
 
 
 def _require_decay(state: AgeState) -> None:

@@ -21,7 +21,8 @@ from spectra.operators.ages.meshing.kernels import KernelPlan
 from spectra.operators.ages.meshing.problem import Problem
 from spectra.operators.ages.meshing.shared_kernels import RisingPlan, plan_for_sets
 from spectra.operators.ages.meshing.truncation import first_end
-from spectra.operators.ages.state import AgeState, dense
+from spectra.operators.ages.soundness import gains, gains_in_jumps, infected_kernels
+from spectra.operators.ages.state import AgeState
 from spectra.operators.ages.structure import Ages
 from spectra.operators.border import Border
 from spectra.operators.coupling import Coupling
@@ -107,27 +108,17 @@ class AgeStack(Ages):
         return finer
 
     def is_clearly_positive(self, free: AgeState) -> np.ndarray:
-        equations, clear = self.equations, np.ones(len(self.sets), bool)
-        infected, count = members(equations, "infected"), len(equations.densities)
-        for route in equations.jacobians_by_route:
-            only = dict.fromkeys(equations.jacobians_by_route, 0.0) | {route: 1.0}
-            aged, ageless = free.jacobians(infected, only)
-            for (i, j), values in [*aged.items(), *ageless.items()]:
-                is_loss = route is None and i == j and (i < count or values.ndim == 1)
-                clear &= is_loss or _is_positive(values, _UNDERSHOOT)
-            for values in free.jump_slopes(infected, only).values():
-                clear &= _is_positive(values, 0.0)
-            if route is None:
-                classes = [i for i in infected if i < count]
-                clear &= (abscissa(dense(aged, classes, classes, self.mesh.nodes.shape)) <= 0).all(
-                    axis=(1, 2)
-                )
+        equations = self.equations
+        classes = [i for i in members(equations, "infected") if i < len(equations.densities)]
+        transitions = free.nodal.slopes(equations.weighted(equations.only([None]))[0], classes)
+        clear = np.ones(len(self.sets), bool) & (abscissa(transitions) <= 0).all(axis=(1, 2))
+        for *_, values in gains(free):
+            clear &= _is_positive(values, _UNDERSHOOT)
+        for _, values in [*gains_in_jumps(free), *infected_kernels(self).items()]:
+            clear &= _is_positive(values, 0.0)
         if self.jumps:
             sizes = np.abs(free.densities).max(axis=(1, 2))[:, None]
             clear &= (free.after_jumps >= -_UNDERSHOOT * sizes).all(axis=(1, 2))
-        for index, core in self.border.cores.items():
-            if equations.fields[index] in equations.vanishing and self.border.meshes[index] is not self.mesh:
-                clear &= _is_positive(core, 0.0)
         return clear
 
 

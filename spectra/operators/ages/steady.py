@@ -1,63 +1,78 @@
 """The steady densities u for given fields z:  u' = change(a, u, z),  u(0) = birth(z)."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from discretization.transport import Jumps
+from spectra.operators.ages.continuous import Own
 from spectra.operators.ages.grid import Grid
-from spectra.operators.ages.state import AgeState, dense
+from spectra.operators.ages.points import dense
+from spectra.operators.ages.state import AgeState
 from spectra.operators.protocol import Structure
 
-MOST_STEPS = 50
-LAST_STEP = 1e-8  # convergence is quadratic, so after it only rounding is left
-PIVOT_WEIGHT = 64.0  # makes the infected their own pivots, which keeps the healthy's rounding out of them
+_MOST_STEPS = 50
+_LAST_STEP = 1e-8  # convergence is quadratic, so after it only rounding is left
+_PIVOT_WEIGHT = 64.0  # makes the infected their own pivots, which keeps the healthy's rounding out of them
+# From a state, some classes, their rates and source, and the weights that those are in, to the classes.
+March = Callable[[Own, list[int], np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 def steady_densities(grid: Grid, border: np.ndarray, force: np.ndarray, near: AgeState | None) -> AgeState:
-    """By Newton's method, which takes one step where the changes are linear in u. NaN if it fails."""
-    count = len(grid.is_infected)
-    state = AgeState(cast(Structure, grid), border, force, np.zeros((1, *grid.mesh.nodes.shape, count)))
-    present = grid.present(force)
-    classes = np.flatnonzero(present)
-    if grid.equations.is_linear_in_densities or not len(classes):
-        return _newton_step(state, classes)
-    births = state.ageless(grid.equations.births.values())[:, None, None]
-    state = replace(state, densities=(_moved(near, grid) if near else state.densities + births) * present)
-    for _ in range(MOST_STEPS):
-        state, earlier = _newton_step(state, classes), state
+    shape = (1, *grid.mesh.nodes.shape, len(grid.is_infected))
+    empty = AgeState(cast(Structure, grid), border, force, np.zeros(shape))
+
+    def guess() -> np.ndarray:
+        if near:
+            return _moved(near, grid)
+        return empty.densities + empty.ageless(grid.equations.births.values())[:, None, None]
+
+    return by_newton(empty, guess, _march)
+
+
+def by_newton(state: Own, guess: Callable[[], np.ndarray], march: March[Own]) -> Own:
+    """From a state without densities, in one step where the changes are linear in u. NaN if it fails."""
+    grid, present = state.grid, state.grid.present(state.force)
+    classes = np.flatnonzero(present).tolist()
+    if grid.equations.is_linear_in_densities or not classes:
+        return _newton_step(state, classes, march) if classes else state
+    state = replace(state, densities=guess() * present)
+    for _ in range(_MOST_STEPS):
+        state, earlier = _newton_step(state, classes, march), state
         sizes = grid.largest_marched_together(np.abs(state.densities).max(axis=(1, 2), keepdims=True))
         sizes = sizes + 1e-6 * sizes.max(axis=-1, keepdims=True)
-        moving = (np.abs(state.densities - earlier.densities) > LAST_STEP * sizes).any(axis=(1, 2, 3))
+        moving = (np.abs(state.densities - earlier.densities) > _LAST_STEP * sizes).any(axis=(1, 2, 3))
         moving = grid.largest_marched_together(moving)
         if not moving.any():
             return state
     return replace(state, densities=np.where(moving[:, None, None, None], np.nan, state.densities))
 
 
-def _newton_step(state: AgeState, classes: np.ndarray) -> AgeState:
+def _newton_step(state: Own, classes: list[int], march: March[Own]) -> Own:
     """One march through the ages, with these classes linearised at the state."""
-    if not len(classes):
-        return state
-    grid, equations = state.grid, state.grid.equations
-    rates = state.rates(classes.tolist())
+    grid, equations, rates = state.grid, state.grid.equations, state.rates(classes)
     source = state.nodal([equations.at_each_age[k] for k in classes])
     if not equations.is_linear_in_densities:
         source = source - (rates @ state.densities[..., classes, None])[..., 0]
-    births = state.ageless([equations.without_age[k] for k in classes])
-    weights = np.where(grid.is_infected[classes], PIVOT_WEIGHT, 1.0)
-    scaling, jumps = weights[:, None] / weights, None
-    if grid.jumps:
-        kept = classes.tolist()
-        slopes = dense(state.jump_slopes(kept), kept, kept, (len(grid.jumps),))
-        added = state.after_jumps[..., classes, None] - slopes @ state.before_jumps[..., classes, None]
-        jumps = Jumps(grid.jump_elements, slopes * scaling, added * weights[:, None])
-    transport = grid.transport(grid.mesh, classes.tolist(), rates * scaling, 0.0)
-    solved = transport.march(source * weights, births * weights, jumps)
+    weights = np.where(grid.is_infected[classes], _PIVOT_WEIGHT, 1.0)
+    solved = march(state, classes, rates * (weights[:, None] / weights), source * weights, weights)
     densities = np.zeros((*solved.shape[:-1], len(grid.is_infected)))
     densities[..., classes] = solved / weights
     return replace(state, densities=densities)
+
+
+def _march(
+    state: AgeState, classes: list[int], rates: np.ndarray, source: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    grid, jumps = state.grid, None
+    births = state.ageless([grid.equations.without_age[k] for k in classes])
+    if grid.jumps:
+        slopes = dense(state.jump_slopes(classes), classes, classes, (len(grid.jumps),))
+        added = state.after_jumps[..., classes, None] - slopes @ state.before_jumps[..., classes, None]
+        jumps = Jumps(grid.jump_elements, slopes * (weights[:, None] / weights), added * weights[:, None])
+    return grid.transport(grid.mesh, classes, rates, 0.0).march(source, births * weights, jumps)
 
 
 def _moved(state: AgeState, grid: Grid) -> np.ndarray:

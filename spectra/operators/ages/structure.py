@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from spectra.formulas.calculus import marked, routes_in
-from spectra.formulas.expression import ZERO, add
+from spectra.formulas.calculus import routes_in
+from spectra.formulas.expression import ZERO
 from spectra.operators.ages import limits, lives, soundness
 from spectra.operators.ages.balance import AgeBalance
 from spectra.operators.ages.grid import Grid
@@ -95,8 +95,7 @@ class Ages(Grid):
 
     def _new_in_scalars(self, state: AgeState) -> np.ndarray:
         new, equations = np.zeros((self.coupling.count, self.border.size)), self.equations
-        for route in equations.routes:
-            new[:, self.is_scalar] += state.ageless([marked(x, route) for x in equations.scalars.values()])
+        new[:, self.is_scalar] = state.ageless([equations.new_in(x) for x in equations.scalars.values()])
         return new
 
     def heavily_infected(self, free: AgeState) -> AgeState:
@@ -116,24 +115,17 @@ class Ages(Grid):
                 border[:, self.unknowns_of([name])] -= np.where(slope < 0, change / slope, 0)[:, None]
         return self.state(border, free)
 
-    def infected_by_group(self, state: AgeState) -> np.ndarray:
-        return state.people(self.equations.infected)
-
-    def size_of_population(self, free: AgeState) -> float:
-        everyone = free.people([*self.equations.densities, *self.equations.scalars])
-        return float(self.coupling.ranks.sum(everyone.sum())) or 1.0
-
     def profiles(self, state: AgeState) -> dict[str, np.ndarray]:
-        integrals = {name: self.at_nodes(x, state.at_nodes) for name, x in self.equations.integrals.items()}
-        return {name: state.at_nodes[name] for name in self.equations.classes} | integrals
+        values = state.nodal.unknowns
+        integrals = {name: self.at_nodes(x, values) for name, x in self.equations.integrals.items()}
+        return {name: values[name] for name in self.equations.classes} | integrals
 
     def scalars(self, state: AgeState) -> dict[str, np.ndarray]:
-        return {name: state.at_birth[name] for name in self.equations.scalars}
+        return {name: state.ageless.unknowns[name] for name in self.equations.scalars}
 
     def incidence(self, state: AgeState) -> np.ndarray:
-        changes, routes = [self.equations.changes[x] for x in self.equations.classes], self.equations.routes
-        new = add(*(marked(change, route) for change in changes for route in routes))
-        return self.at_nodes(new, state.at_nodes) * self.weight
+        new = self.equations.new_in(*(self.equations.changes[x] for x in self.equations.classes))
+        return state.nodal([new])[..., 0] * self.weight
 
     def cycle(self, state: AgeState) -> None:
         return None

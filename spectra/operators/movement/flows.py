@@ -10,7 +10,8 @@ from scipy import sparse
 
 from spectra.formulas.evaluation import Evaluator
 from spectra.formulas.expression import ZERO
-from spectra.operators.ages.grid import Grid, stacked
+from spectra.operators.ages.grid import Grid
+from spectra.operators.ages.points import stacked
 from spectra.operators.backend import LinearMap
 from spectra.operators.coupling import Coupling
 
@@ -18,8 +19,7 @@ from spectra.operators.coupling import Coupling
 def moves_of_densities(grid: Grid, classes: Sequence[int], at: Evaluator | None = None) -> np.ndarray:
     """(groups, elements, order, classes), or at other ages than the nodes."""
     equations, at = grid.equations, at or grid.at_nodes
-    factors = [at(equations.moves.get(equations.densities[k], ZERO)) for k in classes]
-    return stacked(factors) if factors else np.zeros((1, *at.shape, 0))
+    return stacked([at(equations.moves.get(equations.densities[k], ZERO)) for k in classes], at.shape)
 
 
 def moves_of_fields(grid: Grid) -> np.ndarray:

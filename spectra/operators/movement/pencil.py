@@ -10,7 +10,7 @@ from spectra.operators.movement.flows import flow_rows, moves_of_densities, move
 from spectra.operators.pencils import Assembled
 
 
-class MovingPencil(Assembled, AgePencil):
+class MovingPencil(Assembled, AgePencil):  # type: ignore[misc]
     @cached_property
     def matrix(self) -> sparse.csr_matrix:
         """That without movement, plus Q moves in weak form."""

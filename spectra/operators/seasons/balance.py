@@ -50,12 +50,14 @@ class SeasonBalance:
 
     def _of_scalars(self, state: SeasonState, rows: np.ndarray) -> tuple[np.ndarray, ...]:
         """With k = L / v the gain is w = R G, R = (d/dt + k)^-1, and its slope is R (dG - w dk)."""
-        grid, place = self._grid, state.through_year
+        grid, place = self._grid, state.ageless
         present = grid.border.by_node(state.border)[:, rows]
         gains, losses = (place(side).swapaxes(1, 2) for side in self._sides)
-        shape = range(len(rows)), range(len(grid.equations.fields))
+        every = range(len(grid.equations.fields))
         by_gain, by_loss = (
-            (place.slopes([(1.0, x)], *shape) @ grid.border.ages.at_birth).transpose(0, 2, 3, 1)
+            (place.slopes([(1.0, x)], every)[..., : len(rows), :] @ grid.border.ages.at_birth).transpose(
+                0, 2, 3, 1
+            )
             for x in self._slopes
         )
         own, inverse = np.eye(grid.border.ages.size)[rows, :, None], np.where(present != 0, 1 / present, 0)

@@ -76,6 +76,9 @@ class SeasonGrid(Continuous):
 
     # The cohorts.
 
+    def largest_marched_together(self, values: np.ndarray) -> np.ndarray:
+        return self.team.max(values)
+
     @property
     def years(self) -> int:
         """How many a cohort is followed for. The first is only a part of one."""

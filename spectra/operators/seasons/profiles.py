@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from spectra.formulas.calculus import marked
-from spectra.formulas.expression import Expr, add
 from spectra.operators.records import Cycle
 from spectra.operators.seasons.grid import SeasonGrid
 from spectra.operators.seasons.meshing.roughness import Roughness
@@ -51,19 +49,22 @@ def mean_by_age(shown: SeasonGrid, values: np.ndarray) -> np.ndarray:
 def new_infections(state: SeasonState) -> np.ndarray:
     """Their density along the cohorts."""
     equations = state.grid.equations
-    new = _new(list(equations.changes.values()), equations.routes)
-    return state.along_cohorts([new])[..., 0] * state.grid.at_nodes(equations.weight)
+    new = equations.new_in(*equations.changes.values())
+    return state.nodal([new])[..., 0] * state.grid.at_nodes(equations.weight)
 
 
 def cycle(state: SeasonState) -> Cycle:
     grid, equations = state.grid, state.grid.equations
     time = (np.arange(_TIMES) + 0.5) * grid.times.end / _TIMES
-    born = state.through_year([_new(list(equations.births.values()), equations.routes), equations.weight])
-    of_scalars = state.through_year([_new(list(equations.scalars.values()), equations.routes)])[..., 0]
+    born = state.ageless([equations.new_in(*equations.births.values()), equations.weight])
+    of_scalars = state.ageless([equations.new_in(*equations.scalars.values())])[..., 0]
     ageless = (born.prod(axis=-1) + of_scalars).reshape(-1, *grid.times.nodes.shape)
     infected, new = (
         grid.times.evaluate(grid.coupling.spread(x).sum(axis=0), time)
-        for x in (state.people(equations.infected), state.over_ages(new_infections(state)) + ageless)
+        for x in (
+            state.people_by_season(equations.infected),
+            state.over_ages(new_infections(state)) + ageless,
+        )
     )
     if not equations.densities:
         return Cycle(time, infected, new, np.empty(0), np.empty((_TIMES, 0)))
@@ -83,7 +84,3 @@ def _by_season_and_age(shown: SeasonState, time: np.ndarray) -> np.ndarray:
     order = np.argsort(ages[0])
     rows = zip(ages[:, order], values[:, order], strict=True)
     return np.array([np.interp(grid.mesh.nodes.ravel(), a[a > 0], x[a > 0]) for a, x in rows])
-
-
-def _new(formulas: list[Expr], routes: list[str]) -> Expr:
-    return add(*(marked(x, route) for x in formulas for route in routes))

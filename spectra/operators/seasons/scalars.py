@@ -21,9 +21,7 @@ def losses(state: SeasonState, line: float = 0.0) -> np.ndarray:
         len(equations.densities) + len(equations.terms),
         equations.jacobians_by_route[None][1],
     )
-    own = state.through_year(
-        [transitions.get((k, k), ZERO) for k in range(first, first + len(equations.scalars))]
-    )
+    own = state.ageless([transitions.get((k, k), ZERO) for k in range(first, first + len(equations.scalars))])
     return np.maximum(-own.swapaxes(1, 2), 2 * max(-line, 0) + _SLOWEST / state.structure.lifetime)
 
 

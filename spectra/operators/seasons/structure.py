@@ -15,8 +15,6 @@ from typing import Self
 import numpy as np
 
 from spectra.errors import ModelError
-from spectra.formulas.calculus import marked
-from spectra.formulas.expression import add
 from spectra.operators.ages import soundness
 from spectra.operators.ages.structure import Ages
 from spectra.operators.protocol import Block, Weights
@@ -64,7 +62,7 @@ class Seasons(SeasonGrid):
         residual = np.array(self.coupling.spread(state.border - state.produced(self.scale)))
         if self.equations.scalars:
             loss, own = losses(state), self.border.by_node(state.border)[:, -len(self.equations.scalars) :]
-            gain = state.through_year(self.equations.scalars.values()).swapaxes(1, 2) + loss * own
+            gain = state.ageless(self.equations.scalars.values()).swapaxes(1, 2) + loss * own
             residual[:, self.is_scalar] -= kept_up(state, loss, gain)
         if self._strength is not None:
             residual -= (self._strength - 1) * self._new_in_scalars(state)
@@ -78,8 +76,7 @@ class Seasons(SeasonGrid):
     def shapes(self, state: SeasonState) -> Roughness:
         if not self.equations.densities:
             return profiles.roughness(state, state.border, [], np.zeros((1, len(self.lexis), 1, 0, 0)))
-        classes = range(len(self.equations.densities))
-        rates = state.along_cohorts.slopes(state.jacobians(None)[0], classes, classes)
+        rates = state.rates(range(len(self.equations.densities)))
         return profiles.roughness(state, state.border, [state.densities, state.integrands], rates)
 
     def require_disease_free(self, state: SeasonState) -> None:
@@ -108,9 +105,9 @@ class Seasons(SeasonGrid):
         return super().strengthened(fields, factor)
 
     def _new_in_scalars(self, state: SeasonState) -> np.ndarray:
-        routes, new = self.equations.routes, np.zeros((self.coupling.count, self.border.size))
-        gains = [add(*(marked(x, route) for route in routes)) for x in self.equations.scalars.values()]
-        new[:, self.is_scalar] = kept_up(state, losses(state), state.through_year(gains).swapaxes(1, 2))
+        new = np.zeros((self.coupling.count, self.border.size))
+        gains = [self.equations.new_in(x) for x in self.equations.scalars.values()]
+        new[:, self.is_scalar] = kept_up(state, losses(state), state.ageless(gains).swapaxes(1, 2))
         return new
 
     def heavily_infected(self, free: SeasonState) -> SeasonState:
@@ -120,17 +117,11 @@ class Seasons(SeasonGrid):
 
     # What users are shown. All but the cycle are means over the period.
 
-    def infected_by_group(self, state: SeasonState) -> np.ndarray:
-        return state.mean_people(self.equations.infected)
-
-    def size_of_population(self, free: SeasonState) -> float:
-        return float(free.mean_people([*self.equations.densities, *self.equations.scalars]).sum()) or 1.0
-
     def profiles(self, state: SeasonState) -> dict[str, np.ndarray]:
         if not self.equations.densities:
             return {}
         shown = profiles.as_shown(state)
-        place = shown.along_cohorts
+        place = shown.nodal
         values = {name: place.unknowns[name] for name in self.equations.densities}
         values |= {name: place([x])[..., 0] for name, x in self.equations.integrals.items()}
         return {name: profiles.mean_by_age(shown.grid, x) for name, x in values.items()}
@@ -154,11 +145,11 @@ class Seasons(SeasonGrid):
         """People over births, where the mean season has such a thing."""
         if self.calendar.mean.life_expectancy(mean_state(free)) is None:
             return None
-        births = free.through_year(self.equations.births.values()).sum(axis=-1) * self.at_times(
+        births = free.ageless(self.equations.births.values()).sum(axis=-1) * self.at_times(
             self.equations.weight
         )
         born = self.coupling.mean(births @ self.times.weights.ravel()) / self.times.end
-        alive = self.coupling.mean(free.mean_people(self.equations.densities))
+        alive = self.coupling.mean(free.people(self.equations.densities))
         return float(alive / born) if 0 < born < np.inf else None
 
     def population_growth(self, state: SeasonState) -> None:

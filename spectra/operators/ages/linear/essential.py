@@ -27,7 +27,7 @@ def essential_bound(
     # The state has settled where the mesh ends, but a coefficient may still be falling.
     ages = grid.mesh.end * np.array([1.0, 2.0, 10.0, 1e3])
     at = Evaluator(grid.coupling.owned, a=ages)
-    last = {name: values[:, -1, -1:] for name, values in state.at_nodes.items()}
+    last = {name: values[:, -1, -1:] for name, values in state.nodal.unknowns.items()}
     rates = np.zeros((grid.coupling.count, len(ages), len(kept), len(kept)))
     for (i, j), slope in equations.jacobians[0].items():
         if i in kept and j in kept:

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from spectra.formulas.calculus import marked
-from spectra.formulas.expression import Expr, add
 from spectra.operators.ages.linear.pencil import AgePencil
 from spectra.operators.records import Forcing
 
@@ -14,9 +12,6 @@ def forcing(pencil: AgePencil) -> Forcing:
     grid, state, classes = transfer.grid, transfer.state, transfer.slopes.densities
     equations, weights = grid.equations, grid.mesh.weights[..., None]
 
-    def new(formulas: list[Expr]) -> list[Expr]:
-        return [add(*(marked(x, route) for route in equations.routes)) for x in formulas]
-
     def vector(local: np.ndarray, border: np.ndarray) -> np.ndarray:
         return np.r_[local, np.zeros(pencil.local_size - len(local)), spread(border).ravel()]
 
@@ -25,8 +20,8 @@ def forcing(pencil: AgePencil) -> Forcing:
     infected = vector(pencil.as_reading(people), grid.unknowns_of(equations.infected)[None] * 1.0)
     if carriers := [x for x in state.structure.carriers() if x.isdisjoint(equations.scalars)]:
         return Forcing(vector(np.empty(0), state.border * grid.unknowns_of(carriers[0])), infected)
-    aged = spread(weights * state.nodal(new(equations.at_each_age))[..., classes])
-    ageless = spread(state.ageless(new(equations.without_age)))
+    aged = spread(weights * state.nodal([equations.new_in(x) for x in equations.at_each_age])[..., classes])
+    ageless = spread(state.ageless([equations.new_in(x) for x in equations.without_age]))
     born = pencil.inflow @ ageless[:, classes].ravel()
     scalars = ageless[:, len(equations.densities) + grid.border.field_of_unknown]
     return Forcing(vector(pencil.as_source(aged.ravel() + born), scalars), infected)

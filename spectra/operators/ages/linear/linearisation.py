@@ -132,10 +132,8 @@ class AgeLinearisation(Transfer):
         return contact_cells.cell_elasticities(self, statement.parameters, right, left)
 
     def infection_loop(self, routes: Collection[str]) -> Loop:
-        new = {route: float(route in routes) for route in (None, *self.grid.equations.routes)}
-        return loops.infection_loop(
-            self.pencil, Transfer.at(self.grid, self.state, "infected", new), routes, self.entered
-        )
+        marked = Transfer.at(self.grid, self.state, "infected", self.grid.equations.only(routes))
+        return loops.infection_loop(self.pencil, marked, routes, self.entered)
 
     @property
     def entered(self) -> np.ndarray:

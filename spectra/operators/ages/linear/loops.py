@@ -14,9 +14,9 @@ from scipy import sparse
 from spectra.formulas.calculus import derivative, routes_in
 from spectra.formulas.evaluation import Evaluator
 from spectra.models.equations import Equations
-from spectra.operators.ages.grid import stacked
 from spectra.operators.ages.linear.pencil import AgePencil
 from spectra.operators.ages.linear.transfer import Transfer
+from spectra.operators.ages.points import stacked
 from spectra.operators.coupling import Coupling
 from spectra.operators.labels import Labels, by_group
 from spectra.operators.loop import Loop
@@ -120,12 +120,9 @@ class NodalIntegrals:
         chosen = {name: x for name, x in equations.integrals.items() if x.unknowns & acting}
         self.names = list(chosen)
         self.is_term = np.array([any(z in x.unknowns for x in chosen.values()) for z in equations.fields])
-        slopes = [at(derivative(x, z)) for x in chosen.values() for z in equations.fields]
-        outer = stacked(slopes) if slopes else np.zeros((1, *at.shape, 0))
-        outer, people = (
-            outer.reshape(*outer.shape[:-1], len(chosen), len(fields)),
-            people_of(at(equations.weight), coupling),
-        )
+        outer = stacked([at(derivative(x, z)) for x in chosen.values() for z in equations.fields], at.shape)
+        outer = outer.reshape(*outer.shape[:-1], len(chosen), len(fields))
+        people = people_of(at(equations.weight), coupling)
         largest = np.abs(outer).max(axis=-1, keepdims=True, initial=_UNDERFLOW)
         squares = np.maximum(((outer / largest) ** 2).sum(axis=-1, keepdims=True), 1)
         self.of_terms, self.to_terms = (

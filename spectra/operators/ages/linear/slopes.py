@@ -10,7 +10,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from spectra.models.equations import Equations
-from spectra.operators.ages.state import AgeState, dense
+from spectra.operators.ages.points import dense
+from spectra.operators.ages.state import AgeState
 from spectra.operators.protocol import Block, Weights
 
 
@@ -76,7 +77,7 @@ def slopes_at(state: AgeState, block: Block, weights: Weights | None) -> Slopes:
     aged, ageless = state.jacobians(kept, weights)
     u, z = [i for i in kept if i < count], range(count, count + len(equations.fields))
     transitions = equations.jacobians_by_route[None][1].items()
-    losses = {(0, j): -state.grid.at_birth(x, state.at_birth) for (i, j), x in transitions if i == j}
+    losses = {(0, j): -state.ageless([x])[:, 0] for (i, j), x in transitions if i == j}
     grid, at_jumps = state.grid, state.jump_slopes(kept, weights)
 
     def of_integrands(columns: Sequence[int]) -> np.ndarray:

@@ -158,8 +158,8 @@ class SeasonLinearisation(Transfer):
         return modes.cell_elasticities(self, statement.parameters, right, left)
 
     def infection_loop(self, routes: Collection[str]) -> Loop:
-        new = {route: float(route in routes) for route in (None, *self.grid.equations.routes)}
-        return loops.infection_loop(self, Transfer.at(self.grid, self.state, "infected", new), routes)
+        marked = Transfer.at(self.grid, self.state, "infected", self.grid.equations.only(routes))
+        return loops.infection_loop(self, marked, routes)
 
     def force_loop(self, shift: complex) -> Loop:
         return loops.force_loop(self, shift)

@@ -1,11 +1,13 @@
 """The derivatives of the equations along a cycle, for one block of the unknowns."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from discretization.periodic.year import CohortSystem, Gates
 from spectra.operators.ages.linear.slopes import members
+from spectra.operators.ages.points import dense
 from spectra.operators.protocol import Block, Weights
 from spectra.operators.seasons.state import SeasonState
 
@@ -24,31 +26,23 @@ class Slopes:
 def slopes_at(state: SeasonState, block: Block, weights: Weights | None) -> Slopes:
     grid, equations = state.grid, state.grid.equations
     count, kept = len(equations.densities), members(equations, block)
-    aged, ageless, *jumps = (
-        [
-            (weight, {ij: x for ij, x in jacobian.items() if set(ij) <= set(kept)})
-            for weight, jacobian in parts
-        ]
-        for parts in state.jacobians(weights)
-    )
     u, z = [i for i in kept if i < count], range(count, count + len(equations.fields))
-    along, places = state.along_cohorts.slopes, list(zip(state.at_gates, [ageless, *jumps], strict=True))
+    aged, *at_gates = equations.weighted(weights)
+    places = [(x.entries(parts, kept), x.at.shape) for x, parts in zip(state.at_gates, at_gates, strict=True)]
     gates = Gates(
         np.concatenate([gate.segments for gate in grid.gates]),
-        _joined([place.slopes(parts, u, u) for place, parts in places]),
-        _joined([place.slopes(parts, u, z) for place, parts in places]),
+        _joined([dense(entries, u, u, shape) for entries, shape in places]),
+        _joined([dense(entries, u, z, shape) for entries, shape in places]),
         np.concatenate([gate.age_basis for gate in grid.gates]),
         np.concatenate([gate.time_basis for gate in grid.gates]),
     )
-    is_direct = any(min(ij) >= count for _, jacobian in aged for ij in jacobian)
-    cohorts = CohortSystem(
-        along(aged, u, u),
-        along(aged, u, z),
-        along(aged, z, u),
-        along(aged, z, z) if is_direct else None,
-        gates,
+    entries = state.nodal.entries(aged, kept)
+    along = partial(dense, entries, shape=grid.at_nodes.shape)
+    direct = along(z, z) if any(min(ij) >= count for ij in entries) else None
+    cohorts = CohortSystem(along(u, u), along(u, z), along(z, u), direct, gates)
+    lumped = dense(
+        state.ageless.entries(at_gates[0], kept), z[len(equations.terms) :], z, grid.at_times.shape
     )
-    lumped = state.through_year.slopes(ageless, z[len(equations.terms) :], z)
     return Slopes(block, u, np.isin(z, kept), cohorts, lumped)
 
 

@@ -1,0 +1,63 @@
+"""Formulas and their slopes at some points of age and time."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from discretization.batches import compact, spread
+from spectra.formulas.evaluation import Evaluator
+from spectra.formulas.expression import Expr
+from spectra.models.equations import WeightedSum
+
+Entries = dict[tuple[int, int], np.ndarray]  # of a Jacobian, each (groups, *points)
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """With the value of each unknown there."""
+
+    at: Evaluator
+    unknowns: Mapping[str, np.ndarray]
+
+    def __call__(self, formulas: Collection[Expr]) -> np.ndarray:
+        """(groups, *points, formulas)."""
+        return stacked([self.at(x, self.unknowns) for x in formulas], self.at.shape)
+
+    def entries(self, jacobians: WeightedSum, kept: Collection[int]) -> Entries:
+        """Those whose row and column are both kept."""
+        entries: Entries = {}
+        for weight, jacobian in jacobians:
+            for (i, j), slope in jacobian.items():
+                if weight and i in kept and j in kept:
+                    value = self.at(slope, self.unknowns)
+                    value = value if weight == 1 else spread(weight * compact(value), value.shape)
+                    entries[i, j] = entries[i, j] + value if (i, j) in entries else value
+        return entries
+
+    def slopes(self, jacobians: WeightedSum, kept: Sequence[int]) -> np.ndarray:
+        """(groups, *points, kept, kept)."""
+        return dense(self.entries(jacobians, kept), kept, kept, self.at.shape)
+
+
+def stacked(values: list[np.ndarray], shape: tuple[int, ...] = ()) -> np.ndarray:
+    """Along a new last axis. Each value is (groups or 1, *shape)."""
+    stacked = np.empty((*max((value.shape for value in values), default=(1, *shape)), len(values)))
+    for index, value in enumerate(values):
+        stacked[..., index] = value
+    return stacked
+
+
+def dense(
+    entries: Entries, rows: Sequence[int], columns: Sequence[int], shape: tuple[int, ...]
+) -> np.ndarray:
+    """(groups, *shape, rows, columns), for reading only."""
+    places = ((k, n, (i, j)) for k, i in enumerate(rows) for n, j in enumerate(columns))
+    chosen = {(k, n): compact(entries[ij]) for k, n, ij in places if ij in entries}
+    groups = max((len(entries[rows[k], columns[n]]) for k, n in chosen), default=1)
+    chosen = {place: value for place, value in chosen.items() if value.any()}
+    varying = tuple(map(max, zip((1,) * (1 + len(shape)), *(x.shape for x in chosen.values()), strict=True)))
+    matrix = np.zeros((*varying, len(rows), len(columns)))
+    for (k, n), value in chosen.items():
+        matrix[..., k, n] = value
+    return spread(matrix, (groups, *shape, len(rows), len(columns)))
