@@ -69,6 +69,9 @@ class Communicator:
     def max(self, value: Any) -> Any:
         return value if self.size == 1 else self.comm.allreduce(value, op=np.maximum)
 
+    def any(self, holds: object) -> bool:
+        return bool(self.max(bool(holds)))
+
     def largest(self, values: np.ndarray) -> float:
         """The largest modulus on any rank. It is infinite if any value is not a number."""
         largest = float(self.max(np.abs(values).max(initial=0)))

@@ -12,16 +12,17 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from spectra.analysis.equilibria import Endemic
-from spectra.analysis.invasion.numbers import Mode, growth_trial, reproduction_trial
+from spectra.analysis.invasion.numbers import Mode, OnOneMesh, growth_trial, reproduction_trial
 from spectra.analysis.invasion.outbreak import Outbreak
+from spectra.analysis.refinement import Converged
 from spectra.analysis.spectrum.regions import finder_for
 from spectra.analysis.states.disease_free import disease_free
-from spectra.analysis.states.endemic import settle_on
+from spectra.analysis.states.endemic import resettled
 from spectra.errors import ConvergenceError, ModelError
 from spectra.models.model import Model, statement_of
 from spectra.operators.characteristic import Characteristic
 from spectra.operators.determinant import multiplicity
-from spectra.operators.protocol import State, Structure
+from spectra.operators.protocol import Block, State
 
 _STEP = 1e-5  # relative, in a parameter
 _SMOOTH_BEND = 30 * _STEP  # of the slope: more than a power of the parameter would bend over a step
@@ -31,7 +32,7 @@ _SMOOTH_BEND = 30 * _STEP  # of the slope: more than a power of the parameter wo
 class Singular:
     """`operator(state, t)` has the eigenvalue 1 at t = `at`. `step` is small for t.
 
-    `move` takes the state to another structure. `solve` finds t anew, given how often it repeats.
+    `solve` finds t anew, given how often it repeats. `block` is that in which the state is steady.
     """
 
     state: State
@@ -40,8 +41,8 @@ class Singular:
     left: np.ndarray
     step: float
     operator: Callable[[State, complex], Characteristic]
-    move: Callable[[Structure, State], State]
     solve: Callable[[State, int], complex]
+    block: Block = "uninfected"
 
     def form(self, operator: Characteristic) -> complex:
         residual = operator.divisor * (operator.apply(self.right) - self.right)
@@ -62,10 +63,9 @@ class Singular:
 
     def value_in(self, model: Model | None) -> complex:
         """t for a model at slightly other parameters, or for this one."""
-        structure = self.state.structure
-        state = (
-            self.state if model is None else self.move(structure.for_model(statement_of(model)), self.state)
-        )
+        state, structure = self.state, self.state.structure
+        if model is not None:
+            state = resettled(structure.for_model(statement_of(model)), state, self.block).state
         if state.structure.border.size != structure.border.size or self.multiplicity > 1:
             return self.solve(state, self.multiplicity)
         return self.at - self.form(self.operator(state, self.at)) / self.slope
@@ -119,20 +119,16 @@ def _parabola(singular: Singular, centre: complex, models: dict[float, Model]) -
 def quantities(outbreak: Outbreak, endemic: Endemic | None) -> dict[str, Quantity]:
     found, routes = {}, outbreak.headline_routes
     if (done := outbreak.headline) and done.found.crossing:
-        coarse = reproduction_trial(
-            disease_free(done.coarse, done.found.state), routes, done.found, 1e-13
-        ).found
-        found["r0"] = Quantity(
-            _reproduction(done.found, routes), _reproduction(coarse, routes), np.exp, np.exp
-        )
+        fine, coarse = (_reproduction(x, routes) for x in _on_both(done, partial(reproduction_trial, routes)))
+        found["r0"] = Quantity(fine, coarse, np.exp, np.exp)
     if done := outbreak.growth:
-        coarse = growth_trial(disease_free(done.coarse, done.found.state), done.found, 1e-13).found
-        found["growth_rate"] = Quantity(_growth(done.found), _growth(coarse), lambda t: t, lambda t: 1)
+        fine, coarse = map(_growth, _on_both(done, growth_trial))
+        found["growth_rate"] = Quantity(fine, coarse, lambda t: t, lambda t: 1)
     if endemic and endemic.spectrum.roots:
         state, structure = endemic.state, endemic.state.structure
         region, rougher = structure.region, structure.with_order(max(structure.mesh.order - 3, 1))
         exponent = region.exponent(endemic.spectrum.roots[0].value)
-        fine, rough = (_root(x, exponent) for x in (state, settle_on(rougher, state).state))
+        fine, rough = (_root(x, exponent) for x in (state, resettled(rougher, state).state))
         found["rightmost_root"] = Quantity(fine, rough, region.root, region.root_slope)
     return found
 
@@ -166,35 +162,34 @@ def neighbours(
     return nearby
 
 
+def _on_both(done: Converged[Mode], trial: OnOneMesh) -> tuple[Mode, Mode]:
+    return done.found, trial(disease_free(done.coarse, done.found.state), done.found, 1e-13).found
+
+
 def _reproduction(mode: Mode, routes: Collection[str]) -> Singular:
     """t is log R."""
-    assert mode.crossing is not None
 
     def operator(state: State, log_r: complex) -> Characteristic:
         weights = dict.fromkeys(routes, float(np.exp(-log_r.real)))
-        return state.structure.linearise(state, "infected", weights).characteristic(0.0)
+        return state.linearised("infected", weights).characteristic(0.0)
 
     def solve(state: State, times: int) -> complex:
-        return np.log(reproduction_trial(state, routes, mode, 1e-14).values[0])
+        return np.log(reproduction_trial(routes, state, mode, 1e-14).values[0])
 
-    return Singular(
-        mode.state, mode.crossing.at, mode.right, _left(mode), 1e-3, operator, disease_free, solve
-    )
+    assert mode.crossing is not None
+    return Singular(mode.state, mode.crossing.at, mode.right, _left(mode), 1e-3, operator, solve)
 
 
 def _growth(mode: Mode) -> Singular:
-    assert mode.crossing is not None
-
     def operator(state: State, shift: complex) -> Characteristic:
-        return state.structure.linearise(state, "infected").characteristic(shift)
+        return state.linearised("infected").characteristic(shift)
 
     def solve(state: State, times: int) -> complex:
         return growth_trial(state, mode, 1e-14).values[0]
 
+    assert mode.crossing is not None
     step = 1e-3 / abs(mode.crossing.slope)
-    return Singular(
-        mode.state, mode.crossing.at, mode.right, _left(mode), step, operator, disease_free, solve
-    )
+    return Singular(mode.state, mode.crossing.at, mode.right, _left(mode), step, operator, solve)
 
 
 def _root(state: State, exponent: complex) -> Singular:
@@ -202,17 +197,13 @@ def _root(state: State, exponent: complex) -> Singular:
     pair = finder.track(state, exponent)
 
     def operator(state: State, shift: complex) -> Characteristic:
-        return state.structure.linearise(state).reduced().characteristic(shift if shift.imag else shift.real)
-
-    def move(structure: Structure, near: State) -> State:
-        return settle_on(structure, near).state
+        return state.linearised().reduced().characteristic(shift if shift.imag else shift.real)
 
     def solve(state: State, times: int) -> complex:
         return finder.track(state, pair.value, times).value
 
-    return Singular(
-        state, pair.value, pair.right, pair.left, 5e-3 / state.structure.lifetime, operator, move, solve
-    )
+    step = 5e-3 / state.structure.lifetime
+    return Singular(state, pair.value, pair.right, pair.left, step, operator, solve, "observed")
 
 
 def _left(mode: Mode) -> np.ndarray:

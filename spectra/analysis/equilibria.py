@@ -193,5 +193,5 @@ def disease_free_equilibrium(outbreak: Outbreak) -> tuple[Equilibrium, Stability
 
 def _essential_bound(state: State) -> float | None:
     """As a root: on the real part, or on the modulus of a multiplier."""
-    bound = state.structure.linearise(state, "all").essential_bound
+    bound = state.linearised("all").essential_bound
     return None if bound is None else state.structure.region.root(bound).real

@@ -41,9 +41,7 @@ def eigenfunctions_of(
 ) -> Named[AgeFunction]:
     """Scaled so that the largest value of any of them is 1."""
     coupling = state.structure.coupling
-    mesh, modes = state.structure.linearise(state, block).mode(
-        border, exponent if exponent.imag else exponent.real
-    )
+    mesh, modes = state.linearised(block).mode(border, exponent if exponent.imag else exponent.real)
     peaks = [x.flat[np.abs(x).argmax()] for x in modes.values()]
     peak = max(coupling.ranks.gather(max(peaks, key=abs, default=0)), key=abs) or 1
     return Named({name: age_function(statement, coupling, mesh, x / peak) for name, x in modes.items()})

@@ -8,7 +8,7 @@ import numpy as np
 from spectra.analysis.equilibria import Endemic
 from spectra.analysis.invasion.outbreak import Outbreak
 from spectra.analysis.states.disease_free import disease_free
-from spectra.analysis.states.endemic import settle_on, total_infected
+from spectra.analysis.states.endemic import resettled, total_infected
 from spectra.analysis.states.measures import faintly
 from spectra.errors import ModelError
 from spectra.formulas.expression import Expr
@@ -22,7 +22,7 @@ def start_near(
     """With the model on a mesh that suits it. Without `endemic`, the state is the disease-free one."""
     if endemic:
         return endemic.steady.coarse, Start(
-            lambda mesh: settle_on(mesh, endemic.state).state, None, seed, given
+            lambda mesh: resettled(mesh, endemic.state).state, None, seed, given
         )
     coarse = (outbreak.growth or outbreak.all_routes).coarse if outbreak.has_threshold else outbreak.structure
     return coarse, Start(partial(disease_free, near=outbreak.resolved), _faint(outbreak), seed, given)

@@ -54,9 +54,8 @@ class Candidate:
 class Study:
     def __init__(self, statement: Statement, structure: Structure, tolerance: float) -> None:
         self.statement, self.structure, self.tolerance = statement, structure, tolerance
-        found = disease_free_states(structure)
-        self.doubts = list(found.doubts)
-        candidates = [Candidate(Outbreak(statement, structure, free, tolerance)) for free in found.states]
+        states, self.doubts = disease_free_states(structure)
+        candidates = [Candidate(Outbreak(statement, structure, free, tolerance)) for free in states]
         self.chosen = candidates[0] if len(candidates) == 1 else self._choose(candidates)
         self.others = [x for x in candidates if x is not self.chosen]
         self.outbreak = self.chosen.outbreak

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spectra.analysis.spectrum.regions import finder_for
-from spectra.analysis.states.endemic import settle_on
+from spectra.analysis.states.endemic import resettled
 from spectra.operators.protocol import State
 
 _SHIFTS, _SHIFTS_IF_LARGE, _LARGE = 6, 1, 12_000  # the last is of unknowns in A + C
@@ -13,7 +13,7 @@ _SAME = 1e-3  # relative: an eigenvalue that moves more on a finer mesh is the m
 def further_roots(state: State, frequency: float) -> np.ndarray:
     """One of each conjugate pair."""
     structure = state.structure
-    finer, pencil = settle_on(structure.finer(), state).state, structure.linearise(state).reduced().pencil
+    finer, pencil = resettled(structure.finer(), state).state, structure.linearise(state).reduced().pencil
     shifts = _SHIFTS_IF_LARGE if pencil.coupling.ranks.sum(len(pencil.mass)) > _LARGE else _SHIFTS
     found, again = (finder_for(x).sketch(x, frequency, shifts) for x in (state, finer))
     sizes = _SAME * np.abs(found)

@@ -113,6 +113,12 @@ class Equations:
         return self.at_each_age + self.without_age + self.in_jumps
 
     @cached_property
+    def with_kernels(self) -> list[Expr]:
+        """The formulas, and all that weighs their integrals over age and over the time since entry."""
+        since_entry = [rate for x in self.convolutions.values() for rate in (x.weight, x.exit)]
+        return [*self.formulas, *(term.kernel for term in self.terms), *since_entry]
+
+    @cached_property
     def fields(self) -> list[str]:
         return [term.name for term in self.terms] + list(self.scalars)
 

@@ -36,7 +36,12 @@ def split_integral(name: str, integrand: Expr, *, may_mix: bool) -> tuple[Expr, 
                 "integrated over, or move it out of the integral."
             )
     collected: dict[tuple[Expr, Expr, Expr], list[Expr]] = defaultdict(list)
-    for factors in _summands(integrand):
+    for factors in summands(integrand, "a"):
+        if any(x.unknowns and "a" in x.free for x in factors):
+            raise ModelError(
+                "the age a and the unknowns stand together inside a function or a divisor. "
+                "Write the integrand as a sum of terms of the form kernel(a, b) * (anything at b)."
+            )
         outer, kernel, factor, inner = separate(factors, may_mix=may_mix)
         collected[outer, kernel, factor].append(at_ages(inner, {"b": age("a")}))
     terms, parts = [], []
@@ -83,29 +88,25 @@ def _cancelled(factors: list[Expr]) -> list[Expr]:
     return kept
 
 
-def _summands(tree: Expr) -> list[list[Expr]]:
-    """Multiply out until no factor holds both an unknown and the age a."""
-    if not (tree.unknowns and "a" in tree.free):
-        return [factors_of(tree)]
+def summands(tree: Expr, variable: str) -> list[list[Expr]]:
+    """Multiply out, as far as can be done, until no factor holds both an unknown and this age."""
+    found = [factors_of(tree)]
+    if not (tree.unknowns and variable in tree.free):
+        return found
     if tree.op == "+":
-        found = [factors for arg in tree.args for factors in _summands(arg)]
+        found = [factors for arg in tree.args for factors in summands(arg, variable)]
     elif tree.op == "*":
         found = [[]]
         for arg in tree.args:
-            found = limited([left + right for left, right in product(found, _summands(arg))])
+            found = _limited([left + right for left, right in product(found, summands(arg, variable))])
     elif tree.op == "where" and not tree.args[0].unknowns:
         branches = zip(("!=", "=="), tree.args[1:], strict=True)
         tests = [multiply(apply(test, tree.args[0], ZERO), x) for test, x in branches if x != ZERO]
-        found = _summands(add(*tests))
-    else:
-        raise ModelError(
-            "the age a and the unknowns stand together inside a function or a divisor. "
-            "Write the integrand as a sum of terms of the form kernel(a, b) * (anything at b)."
-        )
-    return limited(found)
+        found = summands(add(*tests), variable)
+    return _limited(found)
 
 
-def limited(summands: list[list[Expr]]) -> list[list[Expr]]:
-    if len(summands) > MOST_TERMS:
+def _limited(terms: list[list[Expr]]) -> list[list[Expr]]:
+    if len(terms) > MOST_TERMS:
         raise ModelError(f"multiplied out, the integrand has over {MOST_TERMS} terms.")
-    return summands
+    return terms

@@ -62,7 +62,7 @@ class Characteristic:
 
     def only(self, rows: np.ndarray) -> "Characteristic":
         """With zeros in the other rows. `rows` is a mask for one group, or for each."""
-        if self.coupling.ranks.max(not rows.all()):
+        if self.coupling.ranks.any(not rows.all()):
             return replace(self, blocks=np.where(rows[..., None], self.blocks, 0), is_product=False)
         return self
 

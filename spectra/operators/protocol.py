@@ -63,6 +63,12 @@ class State:
     force: np.ndarray
     densities: np.ndarray
 
+    def linearised(self, block: Block = "observed", weights: Weights | None = None) -> Linearisation:
+        return self.structure.linearise(self, block, weights)
+
+    def shapes(self) -> Shapes:
+        return self.structure.shapes(self)
+
 
 Own = TypeVar("Own", bound=State, contravariant=True)  # the kind of state that a structure makes
 

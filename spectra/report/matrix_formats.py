@@ -15,7 +15,7 @@ _PETSC_MATRIX = 1211216  # MAT_FILE_CLASSID, with which such a file begins
 
 def matrix_market(rows: sparse.csr_matrix, ranks: Communicator) -> list[bytes]:
     heights, entries = zip(*ranks.gather((rows.shape[0], rows.nnz)), strict=True)
-    shape, is_complex = (sum(heights), rows.shape[1]), ranks.max(rows.dtype.kind == "c")
+    shape, is_complex = (sum(heights), rows.shape[1]), ranks.any(rows.dtype.kind == "c")
     header = (
         f"%%MatrixMarket matrix coordinate {'complex' if is_complex else 'real'} general\n%\n"
         f"{shape[0]} {shape[1]} {sum(entries)}\n"
@@ -45,7 +45,7 @@ def petsc_binary(rows: sparse.csr_matrix, ranks: Communicator) -> list[bytes]:
         ) from error
     from spectra.solvers.petsc import COMPLEX_BUILD, PETSc
 
-    if ranks.max(rows.dtype.kind == "c") and not COMPLEX_BUILD:
+    if ranks.any(rows.dtype.kind == "c") and not COMPLEX_BUILD:
         raise ModelError(
             "V is complex at this lambda, and PETSc was built for real numbers. Use --format mtx."
         )

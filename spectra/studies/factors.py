@@ -42,7 +42,7 @@ def factors_of(loop: Loop, backend: Backend) -> tuple[sparse.csr_matrix, sparse.
     )
     inner = _without_zeros(loop.inner)
     own = inner[:, starts[ranks.rank] : starts[ranks.rank + 1]]
-    if ranks.max(own.nnz < inner.nnz):
+    if ranks.any(own.nnz < inner.nnz):
         _require_room(middle[-1] * loop.entering.shape[1], ranks)
         right = _solved_together(inner, read, loop.entering, backend)
     else:

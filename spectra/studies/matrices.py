@@ -148,7 +148,7 @@ def _block(state: State) -> Block:
 
 
 def _generator(state: State) -> list[Labelled]:
-    pencil = state.structure.linearise(state, _block(state)).reduced().pencil
+    pencil = state.linearised(_block(state)).reduced().pencil
     return [(pencil.rows(), pencil.labels), (pencil.coupling.ranks.diagonal(pencil.mass), pencil.labels)]
 
 
@@ -161,7 +161,7 @@ def _infection_loop(outbreak: Outbreak) -> Loop:
     assert outbreak.headline is not None
     state = outbreak.finest if outbreak.headline is outbreak.all_routes else outbreak.headline.found.state
     routes = outbreak.headline_routes
-    return state.structure.linearise(state, "infected", dict.fromkeys(routes, 0.0)).infection_loop(routes)
+    return state.linearised("infected", dict.fromkeys(routes, 0.0)).infection_loop(routes)
 
 
 def _next_generation(outbreak: Outbreak) -> Labelled:
@@ -173,7 +173,7 @@ def _next_generation(outbreak: Outbreak) -> Labelled:
         return structure.linearise(state, "infected", dict.fromkeys(routes, weight))
 
     none, once, twice = (weighted(weight).characteristic(0.0).scaled_blocks for weight in (0.0, 1.0, 2.0))
-    if not ranks.max(bool(none.any() or (twice != 2 * once).any())):
+    if not ranks.any(none.any() or (twice != 2 * once).any()):
         return _on_border(weighted(1.0), 0.0)
     # Transitions pass through the border too, so T = (-transitions)^-1 new, on the columns that `new` has.
     if structure.region.edge and not np.allclose(twice - once, once - none, 1e-9, 1e-12 * np.abs(once).max()):

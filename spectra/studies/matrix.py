@@ -65,7 +65,7 @@ class Matrix:
         from spectra.solvers import petsc
 
         rows, share = self._rows, self._ranks.share_of(self.shape[1])
-        if self._ranks.max(rows.dtype.kind == "c") and not (petsc.COMPLEX_BUILD or real_form):
+        if self._ranks.any(rows.dtype.kind == "c") and not (petsc.COMPLEX_BUILD or real_form):
             raise ModelError(
                 "this matrix is complex, and PETSc was built for real numbers. Pass real_form=True."
             )

@@ -10,7 +10,7 @@ from spectra.analysis.branches.tracing import Sample, span
 from spectra.analysis.refinement import Trial, converge
 from spectra.analysis.spectrum.regions import finder_for
 from spectra.analysis.states.continuation import TIGHT, Arc, LostBranch, Point, on_mesh
-from spectra.analysis.states.endemic import settle_on, total_infected
+from spectra.analysis.states.endemic import resettled, total_infected
 from spectra.errors import ConvergenceError
 from spectra.operators.protocol import State, Structure
 from spectra.operators.records import Shapes
@@ -52,7 +52,7 @@ def fold_between(family: Varied, first: Sample, second: Sample, tolerance: float
         fold = around.at(around.where(lambda point: point.turn, -0.05, 0.05, close=1e-6), 1e-8)
         noise = family.error(fold.parameter, 100 * structure.rounding + 0.05 * abs(fold.turn))
         values = np.array([family.value(fold.parameter)])
-        return Trial(structure, values, np.array([noise]), lambda: structure.shapes(fold.state), fold)
+        return Trial(structure, values, np.array([noise]), fold.state.shapes, fold)
 
     done = converge(solve, rough.state.structure, tolerance)
     return Crossing("fold", float(done.values[0]), float(done.errors[0]), total_infected(done.found.state))
@@ -74,7 +74,7 @@ def crossing_between(family: Varied, first: Sample, second: Sample, tolerance: f
         step = width * (1e-4 if earlier else 0.1) * (1 if unstable is first else -1)
         slope = complex(np.nan)
         for _ in range(30):
-            steady = settle_on(family.at(like, place), state)
+            steady = resettled(family.at(like, place), state)
             state = steady.state
             pair = finder_for(state).track(state, root)
             root, noise = pair.value, pair.noise + 5 * steady.noise * abs(pair.value)
@@ -91,8 +91,8 @@ def crossing_between(family: Varied, first: Sample, second: Sample, tolerance: f
         doubt = abs(step) + noise / abs(slope.real)
 
         def shapes() -> Shapes:
-            mode = state.structure.linearise(state).reduced().shapes(pair.right, root)
-            return state.structure.shapes(state) + mode
+            mode = state.linearised().reduced().shapes(pair.right, root)
+            return state.shapes() + mode
 
         values, errors = (
             [family.value(place), root.imag],

@@ -13,7 +13,7 @@ from spectra.analysis.equilibria import search_for
 from spectra.analysis.refinement import TIGHTEST
 from spectra.analysis.results import Stability
 from spectra.analysis.states.continuation import Arc, point_at
-from spectra.analysis.states.endemic import settle_on, total_infected
+from spectra.analysis.states.endemic import resettled, total_infected
 from spectra.analysis.states.seeds import leave_disease_free
 from spectra.analysis.study import Study
 from spectra.errors import ConvergenceError
@@ -136,7 +136,7 @@ class Along:
         search = search_for(self.study(place))
         self.shortfalls += search.doubts
         for rough in search.states:
-            state = settle_on(rough.structure.with_order(8), rough).state
+            state = resettled(rough.structure.with_order(8), rough).state
             if any(passes_through(arc, place, state) for arc in self._arcs):
                 continue
             if (start := point_at(self._family, state, place)) is None:

@@ -22,7 +22,7 @@ class Curve:
 
 def radii(outbreak: Outbreak) -> Curve:
     state = outbreak.finest
-    linearisation, lifetime = state.structure.linearise(state, "infected"), state.structure.lifetime
+    linearisation, lifetime = state.linearised("infected"), state.structure.lifetime
 
     def radius(shift: float) -> float:
         return perron(linearisation.characteristic(shift)).radius
@@ -52,7 +52,7 @@ def r0_by_order(outbreak: Outbreak) -> Curve:
     for order in _ORDERS:
         try:
             structure = best.state.structure.with_order(order)
-            trial = reproduction_trial(disease_free(structure, best.state), routes, best, 1e-14)
+            trial = reproduction_trial(routes, disease_free(structure, best.state), best, 1e-14)
         except (ConvergenceError, TooLarge):
             continue  # the lowest orders may have no answer, and the highest no room
         points.append((structure.unknowns * structure.coupling.total, trial.values[0]))

@@ -9,7 +9,7 @@ from spectra.analysis.refinement import Trial, adapt
 from spectra.analysis.states.disease_free import disease_free
 from spectra.operators.coupling import FEW_GROUPS
 from spectra.operators.protocol import Structure
-from spectra.operators.records import Generation
+from spectra.operators.records import Generation, Shapes
 
 
 def generation(
@@ -19,9 +19,8 @@ def generation(
 
     def solve(structure: Structure, earlier: Mode | None) -> Trial[Mode]:
         assert earlier is not None
-        return _with_adjoint(
-            reproduction_trial(disease_free(structure, earlier.state), routes, earlier, 1e-9).found
-        )
+        free = disease_free(structure, earlier.state)
+        return _with_adjoint(reproduction_trial(routes, free, earlier, 1e-9).found)
 
     structure = mode.state.structure
     # Of many different groups only a mean profile is kept, which is not worth a mesh of its own.
@@ -33,10 +32,7 @@ def generation(
 
 
 def _with_adjoint(mode: Mode) -> Trial[Mode]:
-    return Trial(
-        mode.state.structure,
-        np.empty(0),
-        np.empty(0),
-        lambda: mode.shapes() + mode.linearisation.adjoint_shapes(mode.left),
-        mode,
-    )
+    def shapes() -> Shapes:
+        return mode.shapes() + mode.linearisation.adjoint_shapes(mode.left)
+
+    return Trial(mode.state.structure, np.empty(0), np.empty(0), shapes, mode)

@@ -35,11 +35,14 @@ _MOST_AMPLIFICATION = 500.0  # exp of this is near to overflow
 class Mode:
     """A null vector of I - V, at `shift`, for the linearisation with its new infections weighted."""
 
-    state: State
     linearisation: Linearisation
     shift: float
     perron: Perron
     crossing: UnitRadius | None
+
+    @property
+    def state(self) -> State:
+        return self.linearisation.state
 
     @property
     def right(self) -> np.ndarray:
@@ -50,7 +53,7 @@ class Mode:
         return self.perron.left()
 
     def shapes(self) -> Shapes:
-        return self.state.structure.shapes(self.state) + self.linearisation.shapes(self.right, self.shift)
+        return self.state.shapes() + self.linearisation.shapes(self.right, self.shift)
 
     def radius_error(self) -> float:
         """Relative, and apart from that of the mesh."""
@@ -64,17 +67,17 @@ class Mode:
         return error
 
 
+# From a disease-free state, the mode on another mesh, and the relative step at which to stop.
+OnOneMesh = Callable[[State, Mode | None, float], Trial[Mode]]
+
+
 class _Radius:
     """The radius of V along one argument. It keeps the last eigenvector as the next start."""
 
     def __init__(
-        self,
-        state: State,
-        at: Callable[[float], tuple[Linearisation, float]],
-        earlier: Mode | None,
-        close: float,
+        self, at: Callable[[float], tuple[Linearisation, float]], earlier: Mode | None, close: float
     ) -> None:
-        self._state, self._at, self.last = state, at, earlier
+        self._at, self.last = at, earlier
         # An error of the radius is divided by its slope. `close` is a hundredth of the tolerance.
         self._enough = 10 * close * min(abs(earlier.crossing.slope) if earlier and earlier.crossing else 1, 1)
 
@@ -82,7 +85,7 @@ class _Radius:
         linearisation, shift = self._at(argument)
         start = self.last.right if self.last else None
         found = perron(linearisation.characteristic(shift), start, self._enough)
-        self.last = Mode(self._state, linearisation, shift, found, None)
+        self.last = Mode(linearisation, shift, found, None)
         return found
 
     def mode(self, crossing: UnitRadius | None) -> Mode:
@@ -92,19 +95,27 @@ class _Radius:
 
 def radius_without(state: State, routes: Collection[str]) -> float:
     """Below 1 if infection dies out once these routes are closed."""
-    linearisation = state.structure.linearise(state, "infected", dict.fromkeys(routes, 0.0))
+    linearisation = state.linearised("infected", dict.fromkeys(routes, 0.0))
     return perron(linearisation.characteristic(0.0)).radius
 
 
+def converged(trial: OnOneMesh, free: State, tolerance: float) -> Converged[Mode]:
+    def solve(structure: Structure, earlier: Mode | None) -> Trial[Mode]:
+        return trial(disease_free(structure, earlier.state) if earlier else free, earlier, tolerance / 100)
+
+    return converge(solve, free.structure, tolerance)
+
+
 def reproduction_trial(
-    state: State, routes: Collection[str], earlier: Mode | None, close: float
+    routes: Collection[str], state: State, earlier: Mode | None, close: float
 ) -> Trial[Mode]:
+    """With these routes as new infections, and any others as transitions."""
     structure = state.structure
 
     def at(log_r: float) -> tuple[Linearisation, float]:
-        return structure.linearise(state, "infected", dict.fromkeys(routes, float(np.exp(-log_r)))), 0.0
+        return state.linearised("infected", dict.fromkeys(routes, float(np.exp(-log_r)))), 0.0
 
-    radius = _Radius(state, at, earlier, close)
+    radius = _Radius(at, earlier, close)
     start = earlier.crossing if earlier and earlier.crossing else UnitRadius(0.0, -1.0, 0.0)
     crossing = unit_radius(radius, start.at, start.slope, _SMALLEST_LOG, close / max(abs(start.at), 1))
     if crossing is None:
@@ -115,21 +126,11 @@ def reproduction_trial(
     return Trial(structure, value, value * noise, mode.shapes, mode)
 
 
-def reproduction_number(free: State, routes: Collection[str], tolerance: float) -> Converged[Mode]:
-    """With these routes as new infections, and any others as transitions."""
-
-    def solve(structure: Structure, earlier: Mode | None) -> Trial[Mode]:
-        state = disease_free(structure, earlier.state) if earlier else free
-        return reproduction_trial(state, routes, earlier, tolerance / 100)
-
-    return converge(solve, free.structure, tolerance)
-
-
 def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode]:
     """Where no real root exists, the mode has no crossing."""
     structure = state.structure
-    linearisation = structure.linearise(state, "infected")
-    radius = _Radius(state, lambda shift: (linearisation, shift), earlier, close)
+    linearisation = state.linearised("infected")
+    radius = _Radius(lambda shift: (linearisation, shift), earlier, close)
 
     def certain(shift: float) -> Perron:
         if (found := radius(shift)).error >= 1:
@@ -145,13 +146,12 @@ def growth_trial(state: State, earlier: Mode | None, close: float) -> Trial[Mode
     if crossing is not None:
         noise = crossing.step + mode.radius_error() / abs(crossing.slope)
         # Near zero the rate is measured against one over the generation time.
-        return Trial(
-            structure, np.array([crossing.at]), np.array([noise]), mode.shapes, mode, 1 / abs(crossing.slope)
-        )
+        floor = 1 / abs(crossing.slope)
+        return Trial(structure, np.array([crossing.at]), np.array([noise]), mode.shapes, mode, floor)
     # The root may lie further left than this mesh can follow.
     if lowest > overflows and (better := linearisation.reaching_further(overflows)) is not structure:
         return growth_trial(disease_free(better, state), earlier, close)
-    return Trial(structure, np.zeros(1), np.zeros(1), lambda: structure.shapes(state), mode)
+    return Trial(structure, np.zeros(1), np.zeros(1), state.shapes, mode)
 
 
 def _first_growth(radius: Callable[[float], Perron], lifetime: float) -> UnitRadius:
@@ -168,7 +168,7 @@ def _estimated_growth(free: State, lowest: float) -> UnitRadius | None:
     if free.structure.coupling.total <= FEW_GROUPS or free.structure.groups_are_alike:
         return None
     state, last = disease_free(free.structure.with_order(_ROUGH_ORDER), free), None
-    linearisation = state.structure.linearise(state, "infected")
+    linearisation = state.linearised("infected")
 
     def radius(shift: float) -> Perron:
         nonlocal last
@@ -181,12 +181,3 @@ def _estimated_growth(free: State, lowest: float) -> UnitRadius | None:
         return unit_radius(radius, first.at, first.slope, max(lowest, linearisation.lowest_shift), 1e-4)
     except ConvergenceError:  # the search that follows then starts from nothing
         return None
-
-
-def growth_rate(free: State, tolerance: float) -> Converged[Mode]:
-    def solve(structure: Structure, earlier: Mode | None) -> Trial[Mode]:
-        return growth_trial(
-            disease_free(structure, earlier.state) if earlier else free, earlier, tolerance / 100
-        )
-
-    return converge(solve, free.structure, tolerance)

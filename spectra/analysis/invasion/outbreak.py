@@ -1,10 +1,16 @@
 """Everything that follows from one disease-free state: R0, the routes' numbers, the growth rate."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 from spectra.analysis import verdicts
-from spectra.analysis.invasion.numbers import Mode, growth_rate, radius_without, reproduction_number
+from spectra.analysis.invasion.numbers import (
+    Mode,
+    converged,
+    growth_trial,
+    radius_without,
+    reproduction_trial,
+)
 from spectra.analysis.refinement import TIGHTEST, Converged
 from spectra.analysis.results import Estimate, Threshold
 from spectra.analysis.states.disease_free import disease_free
@@ -52,9 +58,9 @@ class Outbreak:
     @cached_property
     def all_routes(self) -> Converged[Mode]:
         doing("R0")
-        done = reproduction_number(self.free, self.routes, self.tolerance)
+        done = converged(partial(reproduction_trial, self.routes), self.free, self.tolerance)
         if verdicts.threshold(done.estimate) == "undecided" and done.reached and self.tolerance > TIGHTEST:
-            return reproduction_number(done.found.state, self.routes, TIGHTEST)
+            return converged(partial(reproduction_trial, self.routes), done.found.state, TIGHTEST)
         return done
 
     @cached_property
@@ -68,7 +74,7 @@ class Outbreak:
         if len(self.routes) == 1:
             return dict.fromkeys(filter(None, self.routes), self.all_routes)
         return {
-            route: reproduction_number(self.resolved, [route], self.tolerance)
+            route: converged(partial(reproduction_trial, [route]), self.resolved, self.tolerance)
             if radius_without(self.all_routes.found.state, [route]) < _SELF_SUSTAINING
             else None
             for route in filter(None, self.routes)
@@ -106,7 +112,7 @@ class Outbreak:
 
     @cached_property
     def essential(self) -> float | None:
-        return self.resolved.structure.linearise(self.resolved, "infected").essential_bound
+        return self.resolved.linearised("infected").essential_bound
 
     @property
     def growth(self) -> Converged[Mode] | None:
@@ -120,7 +126,7 @@ class Outbreak:
             return None
         doing("the growth rate")
         try:
-            done = growth_rate(self.resolved, self.tolerance)
+            done = converged(growth_trial, self.resolved, self.tolerance)
         except (ConvergenceError, TooLarge) as error:
             self._failures.append(f"The growth rate was not found: {error}")
             return None

@@ -65,7 +65,7 @@ class _Scaled:
             x = solve(np.full(len(self._logs), shift))
         if np.isinf(self._ranks.largest(x)):
             return "overflow"
-        if self._ranks.max(bool((x <= 0).any())):
+        if self._ranks.any((x <= 0).any()):
             self._raise_low(np.maximum(-x, 0))
             return "below"
         self._logs = self._logs + np.log(x)

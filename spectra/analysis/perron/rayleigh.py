@@ -28,7 +28,7 @@ def rayleigh(operator: Characteristic, units: np.ndarray) -> Perron | None:
             for _ in range(_SOLVES):
                 right, left = solve(right), solve(left, True)
                 right, left = right / ranks.sum((right / units).sum()), left / ranks.sum((left * units).sum())
-            is_above = not ranks.max(not (solve(units) > 0).all())
+            is_above = not ranks.any(not (solve(units) > 0).all())
     if not is_above:
         return None
     image, overlap = operator.apply(right), ranks.dot(left, right)

@@ -158,7 +158,7 @@ def _of_product(operator: Characteristic) -> Perron:
     coupling, one = operator.coupling, np.ones((1, 1))
     size = coupling.ranks.largest(operator.scale)
     factors, known = operator.scale[:, :1] / (size or 1), coupling.perron_between_groups
-    if coupling.ranks.max(known is None or not np.allclose(known[0], factors, rtol=4 * EPSILON, atol=0)):
+    if coupling.ranks.any(known is None or not np.allclose(known[0], factors, rtol=4 * EPSILON, atol=0)):
         found = perron(Characteristic(one[None], coupling, np.ones(1, bool), scale=factors))
         left = found.left()
         coupling.perron_between_groups = factors, replace(found, left=lambda: left)

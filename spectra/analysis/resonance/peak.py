@@ -7,7 +7,7 @@ import numpy as np
 from spectra.analysis.refinement import Trial, adapt, first_fit
 from spectra.analysis.resonance.response import Response
 from spectra.analysis.results import Resonance
-from spectra.analysis.states.endemic import settle_on, total_infected
+from spectra.analysis.states.endemic import resettled, total_infected
 from spectra.errors import ConvergenceError
 from spectra.operators.protocol import State, Structure
 
@@ -31,10 +31,10 @@ def resonance(state: State, tolerance: float) -> Resonance | None:
     """
 
     def solve(structure: Structure, earlier: State | None) -> Trial[State]:
-        steady = settle_on(structure, earlier).state if earlier else state
+        steady = resettled(structure, earlier).state if earlier else state
         rough = _highest_peak(structure.with_order(min(structure.mesh.order, _SEARCH_ORDER)).adopt(steady))
         if rough is None:
-            return Trial(structure, np.empty(0), np.empty(0), lambda: structure.shapes(steady), steady)
+            return Trial(structure, np.empty(0), np.empty(0), steady.shapes, steady)
         response = _response(steady)
         values = np.array(_top(response, rough, tolerance))
         shapes = partial(response.linearisation.shapes, response.border, 1j * values[0])
@@ -53,7 +53,7 @@ def gains(state: State, peak: Resonance | None) -> tuple[np.ndarray, np.ndarray]
     if peak:
         around = frequency * np.r_[np.geomspace(1 / _SHOWN, _SHOWN, 241), 1 + np.linspace(-0.05, 0.05, 101)]
         frequencies = np.unique(around[around <= frequencies[-1]])
-    steady = state.structure.linearise(state, "all")
+    steady = state.linearised("all")
     strip = steady.up_to(0.0, 2 * frequency) if peak else None
     finer = strip.linearisation.state if strip else state
     response = _response(finer)
@@ -80,7 +80,7 @@ def resonant_root(state: State, peak: Resonance, roots: np.ndarray) -> complex |
 
 
 def _response(state: State) -> Response:
-    return Response(state.structure.linearise(state, "all"), total_infected(state))
+    return Response(state.linearised("all"), total_infected(state))
 
 
 def _highest_peak(state: State) -> float | None:

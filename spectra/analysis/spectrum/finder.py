@@ -1,6 +1,6 @@
 """What the rest of the package asks about the roots of a state, whichever region is stable."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -9,8 +9,7 @@ import numpy as np
 from spectra.analysis import verdicts
 from spectra.analysis.results import Estimate, Root, Stability
 from spectra.analysis.spectrum.eigenvalues import Eigenpair
-from spectra.analysis.states.newton import Steady
-from spectra.operators.protocol import State, Structure
+from spectra.operators.protocol import State
 
 
 @dataclass(frozen=True)
@@ -36,9 +35,6 @@ class Survey:
     state: State
     exponents: np.ndarray
     unstable: int | None
-
-
-Resettle = Callable[[Structure, State], Steady]
 
 
 class Finder(Protocol):
@@ -75,7 +71,7 @@ def with_infected(own: Spectrum, free: State, listed: list[Root], edge: float) -
 
     The infected form a positive system, so beyond the `edge` they have only the root that is `listed`.
     """
-    region, essential = free.structure.region, free.structure.linearise(free, "all").essential_bound
+    region, essential = free.structure.region, free.linearised("all").essential_bound
     edge = edge if essential is None else max(edge, region.root(essential).real)
     roots = [x for x in (*listed, *own.roots) if region.level(x.value) >= edge]
     roots.sort(key=lambda x: -region.level(x.value))

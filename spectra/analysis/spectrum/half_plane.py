@@ -12,11 +12,10 @@ from spectra.analysis.refinement import Trial, converge
 from spectra.analysis.results import Estimate, Root, Stability
 from spectra.analysis.spectrum.clusters import cluster_at
 from spectra.analysis.spectrum.eigenvalues import Eigenpair, eigenvalues_near, polish
-from spectra.analysis.spectrum.finder import Resettle, Spectrum, Survey, with_infected
+from spectra.analysis.spectrum.finder import Spectrum, Survey, with_infected
 from spectra.analysis.spectrum.on_border import is_large, root_near
 from spectra.analysis.spectrum.root_search import Located, leftmost_line, locate
-from spectra.analysis.states.disease_free import without_infection
-from spectra.analysis.states.endemic import settle_on
+from spectra.analysis.states.endemic import resettled
 from spectra.analysis.states.newton import Steady
 from spectra.errors import ConvergenceError
 from spectra.operators.protocol import ROUNDING, Block, Linearisation, State, Structure
@@ -33,7 +32,7 @@ class InHalfPlane:
         self, state: State, tolerance: float, beyond: float | None, near: Sequence[complex]
     ) -> Spectrum:
         located = locate(_linearised(state, "observed"), right_of=beyond, near=near)
-        return _refined(located, "observed", settle_on, tolerance)
+        return _refined(located, "observed", tolerance)
 
     def disease_free(
         self, free: State, dominant: Estimate | None, tolerance: float
@@ -44,7 +43,7 @@ class InHalfPlane:
         if free.structure.landscape.has_healthy_feedback:
             floor = min(edge, -_PAST_THE_AXIS / free.structure.lifetime)
             located = locate(_linearised(free, "uninfected"), floor=floor)
-            own = _refined(located, "uninfected", without_infection, tolerance)
+            own = _refined(located, "uninfected", tolerance)
         return with_infected(own, free, listed, edge)
 
     def survey(self, state: State, near: Sequence[complex]) -> Survey:
@@ -70,7 +69,7 @@ class InHalfPlane:
 
 
 def _linearised(state: State, block: Block) -> Linearisation:
-    return state.structure.linearise(state, block).reduced()
+    return state.linearised(block).reduced()
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ class _Group:
     noise: np.ndarray
 
 
-def _refined(located: Located, block: Block, resettle: Resettle, tolerance: float) -> Spectrum:
+def _refined(located: Located, block: Block, tolerance: float) -> Spectrum:
     first = located.linearisation.state
     if not len(located.roots):
         return Spectrum(first, (), located.line, located.counted_unstable)
@@ -92,7 +91,7 @@ def _refined(located: Located, block: Block, resettle: Resettle, tolerance: floa
     def solve(
         structure: Structure, earlier: tuple[State, list[_Group]] | None
     ) -> Trial[tuple[State, list[_Group]]]:
-        steady = resettle(structure, earlier[0]) if earlier else Steady(first, structure.rounding)
+        steady = resettled(structure, earlier[0], block) if earlier else Steady(first, structure.rounding)
         whole = not earlier and located.linearisation.mesh is structure.mesh
         linearisation = located.linearisation if whole else _linearised(steady.state, block)
         if earlier:

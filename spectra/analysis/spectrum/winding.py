@@ -73,7 +73,7 @@ def walk(
         found = found.reshape(len(found), -1)
         if not values.size:
             values, slopes = np.zeros((2, len(points), found.shape[1]), complex)
-        if ranks.max(not np.isfinite(found).all()):
+        if ranks.any(not np.isfinite(found).all()):
             return Walk(
                 points[~unknown], ranks.sum(slopes[~unknown].sum(axis=1)), np.empty(0), inward[~unknown] / 2
             )

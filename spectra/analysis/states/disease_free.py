@@ -1,10 +1,8 @@
 """Finding the disease-free states."""
 
-from dataclasses import dataclass
-
 from spectra.analysis.refinement import first_fit
 from spectra.analysis.states.measures import natural_sizes, same_state, undershoot
-from spectra.analysis.states.newton import Steady, settle, settle_and_resolve
+from spectra.analysis.states.newton import settle, settle_and_resolve
 from spectra.analysis.states.scatter import Scatter
 from spectra.analysis.states.signs import signs_add_up
 from spectra.errors import ConvergenceError, ModelError
@@ -24,12 +22,6 @@ class NoDiseaseFreeState(ModelError):
             "its size is not determined: give a number as the birth, or let births or deaths depend on "
             "crowding."
         )
-
-
-@dataclass(frozen=True)
-class DiseaseFreeStates:
-    states: list[State]
-    doubts: list[str]
 
 
 def disease_free(structure: Structure, near: State | None = None) -> State:
@@ -54,15 +46,11 @@ def disease_free(structure: Structure, near: State | None = None) -> State:
     return steady.state
 
 
-def without_infection(structure: Structure, near: State) -> Steady:
-    return Steady(disease_free(structure, near), structure.rounding)
-
-
-def disease_free_states(structure: Structure) -> DiseaseFreeStates:
-    """Every one that the search reaches, on a mesh that fits it."""
+def disease_free_states(structure: Structure) -> tuple[list[State], list[str]]:
+    """Every one that the search reaches, on a mesh that fits it, and any doubt that those are all."""
     structure, landscape = structure.isolated(), structure.landscape
     if landscape.healthy_are_linear:
-        return DiseaseFreeStates([_resolved(disease_free(structure))], [])
+        return [_resolved(disease_free(structure))], []
     scatter, states = Scatter(structure, landscape.healthy_faces, ~structure.vanishing), list[State]()
     for _ in range(_MOST_ROUNDS):
         before = len(states)
@@ -72,17 +60,17 @@ def disease_free_states(structure: Structure) -> DiseaseFreeStates:
             if steady and usable and not any(same_state(steady.state, known) for known in states):
                 states.append(steady.state)
         if len(states) == before and signs_add_up(states, "uninfected"):
-            return DiseaseFreeStates(states, [])
+            return states, []
     if not states:
         raise NoDiseaseFreeState
     doubt = "The healthy can grow without bound, or there is a disease-free state that was not reached."
-    return DiseaseFreeStates(states, [doubt])
+    return states, [doubt]
 
 
 def _resolved(state: State) -> State:
     state.structure.require_disease_free(state)  # before a mesh is refined for what is not a number
     for _ in range(60):
-        better = state.structure.improved(state.structure.shapes(state), _FIT)
+        better = state.structure.improved(state.shapes(), _FIT)
         if better is state.structure:
             break
         state = disease_free(better, state)

@@ -4,10 +4,11 @@ import numpy as np
 
 from spectra.analysis.refinement import Converged, Trial, converge
 from spectra.analysis.results import Estimate
+from spectra.analysis.states.disease_free import disease_free
 from spectra.analysis.states.measures import undershoot
 from spectra.analysis.states.newton import Steady, settle
 from spectra.errors import ConvergenceError
-from spectra.operators.protocol import State, Structure
+from spectra.operators.protocol import Block, State, Structure
 
 _RATES_IN_A_LIFE = 100  # a growth rate is a difference of rates up to so many times the slowest
 _UNDERSHOOT = 1e-2  # what a coarse mesh may leave of a density that is truly non-negative
@@ -23,11 +24,9 @@ def total_infected(state: State) -> float:
 
 def refine(state: State, tolerance: float) -> Converged[Steady]:
     def solve(structure: Structure, earlier: Steady | None) -> Trial[Steady]:
-        steady = settle_on(structure, earlier.state if earlier else state)
+        steady = resettled(structure, earlier.state if earlier else state)
         infected = np.array([total_infected(steady.state)])
-        return Trial(
-            structure, infected, infected * steady.noise, lambda: structure.shapes(steady.state), steady
-        )
+        return Trial(structure, infected, infected * steady.noise, steady.state.shapes, steady)
 
     return converge(solve, state.structure.with_order(max(state.structure.mesh.order, 8)), tolerance)
 
@@ -38,15 +37,18 @@ def population_growth(state: State, tolerance: float) -> Estimate | None:
         return None
 
     def solve(structure: Structure, earlier: Steady | None) -> Trial[Steady]:
-        steady, unit = settle_on(structure, earlier.state if earlier else state), 1 / structure.lifetime
+        steady, unit = resettled(structure, earlier.state if earlier else state), 1 / structure.lifetime
         rate = np.array([structure.population_growth(steady.state)])
         noise = steady.noise * (np.abs(rate) + _RATES_IN_A_LIFE * unit)
-        return Trial(structure, rate, noise, lambda: structure.shapes(steady.state), steady, unit)
+        return Trial(structure, rate, noise, steady.state.shapes, steady, unit)
 
     return converge(solve, state.structure, tolerance).estimate
 
 
-def settle_on(structure: Structure, near: State) -> Steady:
+def resettled(structure: Structure, near: State, block: Block = "observed") -> Steady:
+    """A steady state on another mesh, or at nearby parameters. A disease-free one is "uninfected"."""
+    if block == "uninfected":
+        return Steady(disease_free(structure, near), structure.rounding)
     steady = settle(structure.adopt(near))
     if steady is None:
         raise ConvergenceError(

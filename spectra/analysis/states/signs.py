@@ -24,7 +24,7 @@ def invasion_radius(state: State, block: Block) -> float:
     border = structure.coupling.spread(state.border)
     absent = np.abs(border) <= _ABSENT * largest_in_field(structure, border)
     absent &= ~structure.vanishing | (block != "uninfected")
-    if not structure.coupling.ranks.max(bool(absent.any())):
+    if not structure.coupling.ranks.any(absent.any()):
         return 0.0
     try:
         found = perron(structure.linearise(state, block).characteristic(0.0).only(absent))
@@ -35,7 +35,7 @@ def invasion_radius(state: State, block: Block) -> float:
 
 def sign_at(state: State, block: Block) -> int:
     """-1 if an odd number of real roots is positive."""
-    logarithm = log_determinants([state.structure.linearise(state, block).characteristic(0.0)])[0]
+    logarithm = log_determinants([state.linearised(block).characteristic(0.0)])[0]
     return 1 if np.cos(logarithm.imag) > 0 else -1
 
 

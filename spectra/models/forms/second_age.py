@@ -9,7 +9,6 @@ varies with c, that is a multiple of the total, which obeys (d/dt + d/da) X = en
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from itertools import product
 
 from spectra.errors import ModelError, naming
 from spectra.formulas.breaks import curves_in
@@ -22,7 +21,6 @@ from spectra.formulas.expression import (
     Expr,
     add,
     age,
-    apply,
     at_ages,
     multiply,
     rebuild,
@@ -30,7 +28,7 @@ from spectra.formulas.expression import (
     with_unknowns,
 )
 from spectra.models.equations import Convolution, Equations, density
-from spectra.models.integrals import limited
+from spectra.models.integrals import summands
 
 
 def two_age_density(name: str) -> Expr:
@@ -49,14 +47,14 @@ class SecondAge:
         args = tuple(map(self.rewritten, tree.args)) if tree.unknowns else tree.args
         if tree.op != "over_c":
             return rebuild(tree, args)
-        summands = _summands(args[0])
-        if not all(any(map(_has_two_ages, factors)) for factors in summands):
+        terms = summands(args[0], "c")
+        if not all(any(map(_has_two_ages, factors)) for factors in terms):
             raise ModelError("each term inside over_c(...) must hold a density that has an `entry`.")
-        return add(*map(self._integrated, summands))
+        return add(*map(self._integrated, terms))
 
     def integrated(self, integrand: Expr) -> Expr:
         """An integrand in b and c as one in b. Its terms without a second age stay as they are."""
-        return add(*map(self._integrated, _summands(integrand))) if "c" in integrand.free else integrand
+        return add(*map(self._integrated, summands(integrand, "c"))) if "c" in integrand.free else integrand
 
     def _integrated(self, factors: list[Expr]) -> Expr:
         if any(x.op == "new" and "c" in x.free for x in factors):
@@ -158,21 +156,3 @@ def _has_two_ages(tree: Expr) -> bool:
 
 def _name(tree: Expr) -> str:
     return next(x.data for x in tree.walk() if x.op == "unknown" and len(x.args) == 2)
-
-
-def _summands(tree: Expr) -> list[list[Expr]]:
-    """Multiply out, as far as can be done, until no factor holds both an unknown and c."""
-    if tree.op == "*":
-        found: list[list[Expr]] = [[]]
-        for arg in tree.args:
-            found = limited([left + right for left, right in product(found, _summands(arg))])
-        return found
-    if tree.unknowns and "c" in tree.free:
-        if tree.op == "+":
-            return limited([factors for arg in tree.args for factors in _summands(arg)])
-        if tree.op == "where" and not tree.args[0].unknowns:
-            branches = zip(("!=", "=="), tree.args[1:], strict=True)
-            return _summands(
-                add(*(multiply(apply(test, tree.args[0], ZERO), x) for test, x in branches if x != ZERO))
-            )
-    return [[tree]]

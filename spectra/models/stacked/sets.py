@@ -46,8 +46,8 @@ def constants_in(formulas: Iterable[Expr]) -> np.ndarray:
 
 
 def formulas_of(equations: Equations) -> list[Expr]:
-    of_terms = [x for term in equations.terms for x in (term.kernel, term.factor)]
-    return [*equations.formulas, *equations.integrals.values(), *of_terms, equations.weight]
+    factors = [term.factor for term in equations.terms]
+    return [*equations.with_kernels, *equations.integrals.values(), *factors, equations.weight]
 
 
 def _with_columns(model: Model, columns: Columns, rows: slice) -> Model:

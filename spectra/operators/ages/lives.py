@@ -16,7 +16,7 @@ def life_expectancy(free: AgeState) -> float | None:
     born = grid.coupling.mean(births * grid.at_birth(equations.weight))
     alive = grid.coupling.mean(free.people(equations.classes))
     # Fractions of a population come with that population as their weight.
-    doubtful = not equations.are_fractions and grid.coupling.ranks.max(float(not _leave_only_by_death(free)))
+    doubtful = not equations.are_fractions and grid.coupling.ranks.any(not _leave_only_by_death(free))
     return float(alive / born) if 0 < born < np.inf and not doubtful else None
 
 

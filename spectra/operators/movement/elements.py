@@ -94,7 +94,7 @@ class VaryingElement:
             )
             for x in (self._rates, self._moves)
         )
-        return rates, moves if self._coupling.ranks.max(bool(moves.any())) else None
+        return rates, moves if self._coupling.ranks.any(moves.any()) else None
 
     def _largest(self, values: np.ndarray) -> np.ndarray:
         return self._coupling.ranks.max(np.array([np.abs(x).max() for x in np.moveaxis(values, -1, 0)]))

@@ -33,7 +33,7 @@ from spectra.operators.records import Envelope, Shapes, Strip
 
 class MovingLinearisation(AgeLinearisation):
     pencil_type = MovingPencil
-    samples_groups = False
+    pools_groups = False
 
     @classmethod
     def at(cls, grid: Grid, state: AgeState, block: Block, weights: Weights | None = None) -> Self:
@@ -53,11 +53,8 @@ class MovingLinearisation(AgeLinearisation):
 
     def reduced(self) -> Self:
         """A group's total is disturbed wherever its classes move differently."""
-        differ = self.grid.coupling.ranks.max(bool((self.moves != self.moves[..., :1]).any()))
+        differ = self.grid.coupling.ranks.any((self.moves != self.moves[..., :1]).any())
         return self if differ else super().reduced()
-
-    def pooled(self, border: np.ndarray) -> np.ndarray:
-        return border
 
     # V.
 

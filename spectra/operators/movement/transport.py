@@ -53,7 +53,7 @@ class SparseTransport(Transport):
     def is_same(self, other: "SparseTransport") -> bool:
         pairs = (self.mesh.edges, other.mesh.edges), (self.rates, other.rates), (self.moves, other.moves)
         differs = self.shift != other.shift or not all(np.array_equal(*pair) for pair in pairs)
-        return not self.coupling.ranks.max(differs)
+        return not self.coupling.ranks.any(differs)
 
     def _loads(self, source: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
         """The source in weak form, as (elements, order, groups, m), of the type that the solution has."""

@@ -109,7 +109,7 @@ class Projection:
 
     def infection_loop(self, routes: Collection[str]) -> Loop:
         """T = caught infectivity^T (1 - carried)^-1."""
-        whole = self.state.structure.linearise(self.state, "infected")
+        whole = self.state.linearised("infected")
         assert isinstance(whole, Projection)
         return self._loop(1.0, np.ones(len(self.caught)), whole.caught, "I")
 

@@ -41,7 +41,7 @@ class TwoAgeEnvelope(AgeEnvelope):
         self._transported = np.delete(np.arange(self._rates.shape[-1]), self._convolved)
         self._among = self._rates[..., self._transported, :][..., self._transported]
         self._gains = [GainBound(self._grid.paths(name, forward=True), line) for name in names.values()]
-        self._has_loop = bool(self._grid.coupling.ranks.max(float(has_loop(self._grid, transfer.slopes))))
+        self._has_loop = self._grid.coupling.ranks.any(has_loop(self._grid, transfer.slopes))
         self._cells = Mesh(np.r_[0, np.cumsum(self._widths)], 1)
         # A kernel's transform starts to fall as a power at about one over its mean.
         paces = [np.nan_to_num(x.masses.sum(axis=1) / (x.masses @ x.since)) for x in self._gains]

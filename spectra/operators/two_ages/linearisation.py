@@ -34,7 +34,7 @@ _SPARE = 1.1  # on the pace, which the finer mesh measures a little differently
 class TwoAgeLinearisation(AgeLinearisation):
     grid: TwoAgeGrid
     pencil_type = TwoAgePencil
-    samples_groups = False
+    pools_groups = False  # the kernels are those of all groups
     envelope_type = TwoAgeEnvelope
     delays_integrands = True
     most_elements = 200  # the unknowns grow as the square
@@ -75,7 +75,7 @@ class TwoAgeLinearisation(AgeLinearisation):
 
     @cached_property
     def has_loop(self) -> bool:
-        return bool(self.grid.coupling.ranks.max(float(conservation.has_loop(self.grid, self.slopes))))
+        return self.grid.coupling.ranks.any(conservation.has_loop(self.grid, self.slopes))
 
     @cached_property
     def _least_height(self) -> float:
@@ -151,7 +151,7 @@ class TwoAgeLinearisation(AgeLinearisation):
         height = _SPARE * self._least_height
         reached = None if self._is_neutral else waves.fitted(self, line, height, self.most_elements)
         found = reached and TwoAgeEnvelope(reached, line)
-        return found if found and not self.grid.coupling.ranks.max(float(found.overflows)) else None
+        return found if found and not self.grid.coupling.ranks.any(found.overflows) else None
 
     # Modes, as users are shown them.
 

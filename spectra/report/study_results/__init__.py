@@ -4,5 +4,3 @@ from spectra.report.study_results.sensitivity import SensitivityResult
 from spectra.report.study_results.simulation import SimulationResult
 from spectra.report.study_results.sweep import SweepResult
 from spectra.report.study_results.threshold import ThresholdResult
-
-__all__ = ["SensitivityResult", "SimulationResult", "SweepResult", "ThresholdResult"]

@@ -98,6 +98,6 @@ def _disease_free(stack: Stack) -> tuple[State, np.ndarray]:
 
 def _blocks(free: State, kept: np.ndarray, weights: Weights | None = None) -> np.ndarray:
     """V_0 of each set, in the rows and columns that are kept."""
-    blocks = free.structure.linearise(free, "infected", weights).characteristic(0.0).scaled_blocks
+    blocks = free.linearised("infected", weights).characteristic(0.0).scaled_blocks
     blocks = blocks if len(kept) == blocks.shape[-1] else blocks[:, kept[:, None], kept]
     return np.ascontiguousarray(free.structure.coupling.spread(blocks))

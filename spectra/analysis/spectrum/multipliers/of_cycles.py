@@ -17,7 +17,7 @@ from spectra.analysis import verdicts
 from spectra.analysis.refinement import Trial, converge
 from spectra.analysis.results import Estimate, Root, Stability
 from spectra.analysis.spectrum.eigenvalues import Eigenpair, eigenvalues_near, polish
-from spectra.analysis.spectrum.finder import Resettle, Spectrum, Survey, with_infected
+from spectra.analysis.spectrum.finder import Spectrum, Survey, with_infected
 from spectra.analysis.spectrum.multipliers.circles import (
     Circle,
     count_outside,
@@ -26,8 +26,7 @@ from spectra.analysis.spectrum.multipliers.circles import (
     number_of,
     smallest_radius,
 )
-from spectra.analysis.states.disease_free import without_infection
-from spectra.analysis.states.endemic import settle_on
+from spectra.analysis.states.endemic import resettled
 from spectra.errors import ConvergenceError, TooLarge
 from spectra.operators.periodic import PeriodicLinearisation, PeriodicStructure
 from spectra.operators.protocol import Block, State, Structure
@@ -44,7 +43,7 @@ class OfCycles:
     def endemic(
         self, state: State, tolerance: float, beyond: float | None, near: Sequence[complex]
     ) -> Spectrum:
-        return _multipliers(state, "observed", settle_on, tolerance, beyond)
+        return _multipliers(state, "observed", tolerance, beyond)
 
     def disease_free(
         self, free: State, dominant: Estimate | None, tolerance: float
@@ -52,7 +51,7 @@ class OfCycles:
         region, listed, edge = free.structure.region, [], 0.0
         own = Spectrum(free, (), 0.0)
         if free.structure.landscape.has_healthy_feedback:
-            own = _multipliers(free, "uninfected", without_infection, tolerance, None)
+            own = _multipliers(free, "uninfected", tolerance, None)
         if dominant:
             limit = region.exponent(np.exp(_OVERFLOW)).real
             low, value, high = (
@@ -64,7 +63,7 @@ class OfCycles:
 
     def survey(self, state: State, near: Sequence[complex]) -> Survey:
         try:
-            state, linearisation = _without_loops(state, "observed", settle_on, 1.0)
+            state, linearisation = _without_loops(state, "observed", 1.0)
         except TooLarge:
             return Survey(state, np.empty(0, complex), None)
         floor, known = smallest_radius(linearisation), np.empty(0, complex)
@@ -90,19 +89,17 @@ class OfCycles:
         return _as_exponent(state, polish(pencil, guess, abs(guess)))
 
 
-def _multipliers(
-    state: State, block: Block, resettle: Resettle, tolerance: float, outside: float | None
-) -> Spectrum:
-    state, linearisation = _without_loops(state, block, resettle, 1.0)
+def _multipliers(state: State, block: Block, tolerance: float, outside: float | None) -> Spectrum:
+    state, linearisation = _without_loops(state, block, 1.0)
     circle = leading(linearisation, outside)
     if circle.radius is not None:
         radius = circle.radius if outside is not None else _affordable(linearisation, circle.radius)
         circle = Circle(circle.multipliers[np.abs(circle.multipliers) > radius], radius)
-        state, _ = _without_loops(state, block, resettle, radius)
-    spectrum = _refined(state, circle.multipliers, block, resettle, tolerance)
+        state, _ = _without_loops(state, block, radius)
+    spectrum = _refined(state, circle.multipliers, block, tolerance)
     if circle.radius is None:
         return spectrum
-    again = _linearised(resettle(state.structure.finer(), state).state, block)
+    again = _linearised(resettled(state.structure.finer(), state, block).state, block)
     stays_outside = all(abs(x.value) - x.error > circle.radius for x in spectrum.roots)
     stands = stays_outside and count_outside(again, circle.radius) == number_of(circle.multipliers)
     line = circle.radius if stands else None
@@ -120,9 +117,7 @@ def _affordable(linearisation: PeriodicLinearisation, radius: float) -> float:
     return radius
 
 
-def _without_loops(
-    state: State, block: Block, resettle: Resettle, radius: float
-) -> tuple[State, PeriodicLinearisation]:
+def _without_loops(state: State, block: Block, radius: float) -> tuple[State, PeriodicLinearisation]:
     """On a mesh whose left-out functions form no loop at any multiplier outside this circle."""
     line = state.structure.region.exponent(radius).real
     for _ in range(_MOST_CUTS):
@@ -131,20 +126,20 @@ def _without_loops(
             return state, linearisation
         # The gain falls with the first or the second power of the elements' length.
         factor = float(np.clip(np.nan_to_num((0.8 * _NO_LOOP / gain) ** 0.6), 0.25, 0.8))
-        state = resettle(cast(PeriodicStructure, state.structure).with_shorter_elements(factor), state).state
+        state = resettled(
+            cast(PeriodicStructure, state.structure).with_shorter_elements(factor), state, block
+        ).state
     raise TooLarge("the model's fastest swings need more nodes in time than there is room for.")
 
 
-def _refined(
-    first: State, guesses: np.ndarray, block: Block, resettle: Resettle, tolerance: float
-) -> Spectrum:
+def _refined(first: State, guesses: np.ndarray, block: Block, tolerance: float) -> Spectrum:
     if not len(guesses):
         return Spectrum(first, (), None)
     region = first.structure.region
     Found = tuple[State, list[Eigenpair]]
 
     def solve(structure: Structure, earlier: Found | None) -> Trial[Found]:
-        steady = resettle(structure, earlier[0] if earlier else first)
+        steady = resettled(structure, earlier[0] if earlier else first, block)
         linearisation = _linearised(steady.state, block)
         starts = [x.value for x in earlier[1]] if earlier else guesses.tolist()
         pairs = [polish(linearisation.pencil, x, abs(x)) for x in starts]

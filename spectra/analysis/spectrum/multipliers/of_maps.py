@@ -15,7 +15,7 @@ from spectra.analysis.results import Estimate, Root, Stability
 from spectra.analysis.spectrum.eigenvalues import Eigenpair
 from spectra.analysis.spectrum.finder import Spectrum, Survey, in_a_gap
 from spectra.analysis.spectrum.multipliers.circles import count_outside
-from spectra.analysis.states.endemic import settle_on
+from spectra.analysis.states.endemic import resettled
 from spectra.operators.periodic import OnCircles
 from spectra.operators.protocol import EPSILON, State
 
@@ -27,7 +27,7 @@ class InDisc:
     def endemic(
         self, state: State, tolerance: float, beyond: float | None, near: Sequence[complex]
     ) -> Spectrum:
-        steady = settle_on(state.structure, state)
+        steady = resettled(state.structure, state)
         return _multipliers(steady.state, steady.noise, beyond)
 
     def disease_free(
@@ -42,18 +42,18 @@ class InDisc:
         return Survey(state, exponents, found.counted_unstable)
 
     def sketch(self, state: State, frequency: float, shifts: int) -> np.ndarray:
-        found = np.linalg.eigvals(state.structure.linearise(state).pencil.rows().toarray()).astype(complex)
+        found = np.linalg.eigvals(state.linearised().pencil.rows().toarray()).astype(complex)
         return found[found.imag >= 0]
 
     def track(self, state: State, exponent: complex, times: int = 1) -> Eigenpair:
         region, one = state.structure.region, np.ones((1, 1))
-        values = np.linalg.eigvals(state.structure.linearise(state).pencil.rows().toarray())
+        values = np.linalg.eigvals(state.linearised().pencil.rows().toarray())
         nearest = region.exponent(values[np.argmin(np.abs(values - region.root(exponent)))])
         return Eigenpair(complex(nearest.real, abs(nearest.imag)), 1e-12, one, one)
 
 
 def _multipliers(state: State, noise: float, outside: float | None) -> Spectrum:
-    linearisation = state.structure.linearise(state)
+    linearisation = state.linearised()
     matrix = linalg.matrix_balance(linearisation.pencil.rows().toarray(), permute=False)[0]
     values, left, right = linalg.eig(matrix, left=True)
     overlaps = np.maximum(np.abs((left.conj() * right).sum(axis=0)), EPSILON)

@@ -63,7 +63,7 @@ def infections_end(whole: Transfer) -> bool:
         equations.are_fractions,  # they die with the population
         any(term.at and term.integrand.unknowns & infected for term in equations.terms),  # at a fixed age
     ]
-    return bool(whole.grid.coupling.ranks.max(float(any(ways_out)))) and equations.population_growth is None
+    return whole.grid.coupling.ranks.any(any(ways_out)) and equations.population_growth is None
 
 
 def _new_infections(whole: Transfer, marked: Transfer, force: np.ndarray) -> tuple[np.ndarray, ...]:

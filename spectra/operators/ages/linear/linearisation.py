@@ -32,7 +32,6 @@ _SAMPLED = 64  # groups
 class AgeLinearisation(Transfer):
     pencil_type = AgePencil
     envelope_type = AgeEnvelope
-    samples_groups = True  # whether some groups can be marched without the others, and stand for them
 
     @cached_property
     def pencil(self) -> AgePencil:
@@ -63,7 +62,7 @@ class AgeLinearisation(Transfer):
 
         The error is still measured on all of them.
         """
-        if not self.samples_groups or len(force) <= 4 * _SAMPLED:
+        if not self.pools_groups or len(force) <= 4 * _SAMPLED:
             return self, force
         heaviest = np.argsort(-np.abs(force).max(axis=1))[:_SAMPLED]
         chosen = np.union1d(heaviest, np.arange(0, len(force), len(force) // _SAMPLED))
@@ -103,7 +102,7 @@ class AgeLinearisation(Transfer):
     @cached_property
     def _is_neutral(self) -> bool:
         points, ranks = self.grid.points, self.grid.coupling.ranks
-        return bool(points and ranks.max(float(has_neutral_loop(self.slopes, points))))
+        return bool(points) and ranks.any(has_neutral_loop(self.slopes, points))
 
     @property
     def most_elements(self) -> int:

@@ -15,11 +15,7 @@ from spectra.operators.border import Border
 
 
 class StackLinearisation(AgeLinearisation):
-    samples_groups = False
-
-    def pooled(self, border: np.ndarray) -> np.ndarray:
-        """The mesh has to fit the mode of each set, and not only their mean."""
-        return border
+    pools_groups = False  # the mesh has to fit the mode of each set
 
     @property
     def _by_nodes(self) -> bool:

@@ -51,6 +51,7 @@ class Transfer:
     border: Border
     slopes: Slopes
     delays_integrands = False  # whether they have a memory of earlier ages, which carries waves everywhere
+    pools_groups = True  # whether some groups can be marched without the others, and stand for them
 
     @classmethod
     def at(cls, grid: Grid, state: AgeState, block: Block, weights: Weights | None = None) -> Self:
@@ -216,7 +217,7 @@ class Transfer:
 
     def pooled(self, border: np.ndarray) -> np.ndarray:
         """Where many groups share their slopes, their mean mode stands for them all, at the cost of one."""
-        many = self.grid.coupling.total > FEW_GROUPS
+        many = (self.pools_groups or self.grid.groups_are_alike) and self.grid.coupling.total > FEW_GROUPS
         return border.mean(axis=0, keepdims=True) if many and self.slopes.are_shared else border
 
     # How modes grow and swing with age.

@@ -60,16 +60,12 @@ class Problem:
     def groups_are_alike(self) -> bool:
         """Whether groups differ only by one factor on all their integrals, each of which mixes."""
         equations = self.equations
-        formulas = [
-            *equations.formulas,
-            *(term.kernel for term in equations.terms),
-        ]
         return (
             self.coupling.mixing is not None
             and self.coupling.movement is None
             and set(equations.fields) == equations.mixed <= equations.vanishing
             and len({term.factor for term in equations.terms}) == 1
-            and not any(GROUP in formula.free for formula in formulas)
+            and not any(GROUP in formula.free for formula in equations.with_kernels)
         )
 
     def first_mesh(self) -> Mesh:

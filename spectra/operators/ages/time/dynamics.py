@@ -111,7 +111,7 @@ class Dynamics:
         return [Evaluator(self.grid.coupling.owned, a=x.ages[:, None], t=times) for x in self._places]
 
     def _without_slopes(self, like: AgeState) -> AgePencil:
-        linear = cast(AgeLinearisation, like.structure.linearise(like, "all"))
+        linear = cast(AgeLinearisation, like.linearised("all"))
         return replace(linear, slopes=linear.slopes.without(*_SLOPES)).pencil
 
     def _all_places(self) -> Iterator[Place]:

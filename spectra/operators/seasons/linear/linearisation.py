@@ -69,7 +69,7 @@ class SeasonLinearisation(Transfer):
         if self.grid.tail:
             return self.tail_exponent
         mean = mean_state(self.state)
-        of_mean = mean.structure.linearise(mean, self.slopes.block).essential_bound
+        of_mean = mean.linearised(self.slopes.block).essential_bound
         weight = self.grid.team.max(
             np.log(self.grid.at_nodes(self.grid.equations.weight)[0, -1, -1] + 1e-300)
         )

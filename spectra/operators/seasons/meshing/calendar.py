@@ -30,7 +30,7 @@ class Calendar:
     def __init__(self, equations: Equations, coupling: Coupling, like: Calendar | None = None) -> None:
         assert equations.period is not None
         self.equations, self.coupling, self.period = equations, coupling, equations.period
-        self._coefficients = list({x: None for formula in _formulas(equations) for x in _seasonal(formula)})
+        self._coefficients = list({x: None for formula in equations.with_kernels for x in _seasonal(formula)})
         found = [breaks_in(x, TIME, self.period) for x in self._coefficients]
         self.breaks = distinct(np.concatenate([np.empty(0), *found]), self.period)
         self._seen: Mesh = (
@@ -111,10 +111,6 @@ def moved(times: Mesh, old: np.ndarray, new: np.ndarray, period: float) -> Mesh:
     if len(old) != len(new):
         return times.warped(np.r_[0, times.end], np.r_[0, period]).with_edges(new)
     return times.warped(np.r_[0, old, times.end], np.r_[0, new, period])
-
-
-def _formulas(equations: Equations) -> list[Expr]:
-    return [*equations.formulas, *(term.kernel for term in equations.terms)]
 
 
 def _seasonal(formula: Expr) -> list[Expr]:
