@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import sparse
-from support import classes
+from scipy.optimize import fsolve
+from support import assert_covers, classes, endemic
 
 import spectra
 from spectra.operators.coupling import Coupling
@@ -69,3 +70,36 @@ def test_an_eigenvector_that_spans_more_than_floating_point(capfd):
     assert result.r0.value == approx(2.1 / recovery.min(), rel=1e-8)
     assert result.age_at_infection(1.0) == approx(0.2 * np.exp(-0.2), rel=1e-3)
     assert not capfd.readouterr().out
+
+
+@pytest.mark.solver
+@pytest.mark.parametrize(("recovery", "verdict"), [(8, "stable"), (40, "unstable")])
+def test_the_count_among_groups_kept_apart_is_that_of_their_ode(recovery, verdict, solver):
+    """Immunity wanes through three stages, which makes a short infection swing."""
+    count, changes = 31, {"S": "0.1 + 3 * R3 - (force + 0.1) * S", "R1": "recovering - 3.1 * R1"}
+    changes |= {"R2": "3 * R1 - 3.1 * R2", "R3": "3 * R2 - 3.1 * R3"}
+    mixing, beta = ring(count, 0.2, 0.1), recovery * np.random.default_rng(0).uniform(2.5, 4, count)
+    model = spectra.System(
+        max_age=inf,
+        infected=["I"],
+        groups={"count": count, "mixing": mixing, "mixes": ["force"]},
+        integrals={"force": "beta * I(b)", "recovering": "recovery * I(b)"},
+        densities=classes(I=("new(force * S)", "-(recovery + 0.1) * I")),
+        scalars={name: {"change": change} for name, change in changes.items()},
+        beta={"by_group": beta},
+        recovery=recovery,
+    )
+
+    def change(state):
+        infected, *immune = state.reshape(4, count)
+        new = mixing @ (beta * infected) * (1 - infected - sum(immune))
+        entering = [recovery * infected, 3 * immune[0], 3 * immune[1]]
+        return np.r_[new - (recovery + 0.1) * infected, np.ravel(entering) - 3.1 * np.ravel(immune)]
+
+    steady = fsolve(change, np.repeat([0.6 / recovery, 0.2, 0.2, 0.2], count), xtol=1e-13)
+    roots = np.linalg.eigvals([change(steady + 1e-20j * x).imag * 1e20 for x in np.eye(len(steady))])
+    roots = np.r_[roots, -0.1]  # of each group's total
+    (state,) = endemic(spectra.analyse(model, solver=solver, tol=1e-6))
+    assert (state.stability, state.unstable_roots) == (verdict, (roots.real > 0).sum())
+    assert_covers(state.infected, steady[:count].sum(), accuracy=1e-6)
+    assert_covers(state.roots[0], max(roots[roots.imag >= 0], key=np.real), accuracy=1e-6)

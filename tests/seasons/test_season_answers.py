@@ -53,6 +53,21 @@ def test_constant_rates_give_the_unforced_answers(changes, solver):
     assert cycle.resonance is None and plain.mean_season_r0 is None and state.cycle is None
 
 
+def test_changes_that_are_not_linear_in_the_densities_give_the_unforced_state():
+    crowded = {
+        "max_age": 2.5,
+        "densities": classes(
+            S=(1, "-force * S - 0.3 * S * (S + I)"), I=(0, "new(force * S) - (recovery + I) * I")
+        ),
+        "jumps": [{"age": 1, "S": "S / (1 + 0.2 * S)"}],
+        "recovery": 2,
+    }
+    forced, plain = (spectra.analyse(banded(1, x, **crowded), tol=1e-6) for x in (YEARLY, None))
+    assert forced.settled and [x.stability for x in forced.equilibria] == ["unstable", "stable"]
+    agree(forced.r0, plain.r0)
+    agree(forced.equilibria[1].infected, plain.equilibria[1].infected)
+
+
 def test_a_swing_too_fast_for_the_first_mesh_is_still_counted(model_file):
     """Five swings fit in the period, and the constant cycle alone would be content with one element."""
     text = spectra.examples.text("sir-unstable")

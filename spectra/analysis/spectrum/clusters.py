@@ -3,6 +3,9 @@
 On a small circle det(I - V) is a short polynomial p, known to within some noise. Around each zero of p,
 take the smallest circle on which |p| exceeds that noise. It holds as many true roots as zeros of p (Rouche),
 so its radius is their error. That is also right for a defective root, whose error is a root of the noise.
+
+A root that every group shares repeats too often for that. Where det(I - V) is within a small share of
+c (lambda - centre)^count all round a circle, the same theorem puts that many roots inside.
 """
 
 from dataclasses import dataclass
@@ -16,6 +19,10 @@ from spectra.operators.protocol import Linearisation
 
 _SPARE_TERMS = 10  # the last of them show what the polynomial leaves out
 _SAFETY = 4.0  # one random disturbance of V may be luckier than the true one
+_SHARE = 0.25  # the theorem needs less than 1, and this leaves room between the samples
+_TWO_CIRCLES = np.outer([1, 2], np.exp(2j * np.pi * np.arange(8) / 8)).ravel()  # no other power fits both
+_SHRINKING = 10.0 ** -np.arange(1, 7, 0.5)
+_TIGHT = 1e-4  # of the first radius: the polynomial would do no better
 _RADII = np.geomspace(1e-14, 0.5, 120)
 _AROUND = np.exp(2j * np.pi * np.arange(16) / 16)
 
@@ -32,7 +39,9 @@ def cluster_at(
     linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
 ) -> Cluster:
     """The `count` rightmost roots in a circle, which grows if it must. `noise` is the relative error of V."""
-    best = None
+    best = _as_one_root(linearisation, centre, radius, count, noise)
+    if best is not None and best.errors.max() <= _TIGHT * radius:
+        return best
     for _ in range(12):
         found = _in_circle(linearisation, centre, radius, count, noise)
         if len(found.roots) < count or not np.isfinite(found.errors).all():
@@ -50,19 +59,42 @@ def cluster_at(
     return best
 
 
-def _in_circle(
+def _as_one_root(
     linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
-) -> Cluster:
-    structure, terms = linearisation.state.structure, 2 * count + _SPARE_TERMS
-    shifts = centre + radius * np.exp(2j * np.pi * np.arange(terms) / terms)
+) -> Cluster | None:
+    """With the smallest circle that is shown to hold them all as their error."""
+    found = None
+    for error in radius * _SHRINKING:
+        shifts = centre + error * _TWO_CIRCLES
+        logs = _log_determinants(linearisation, shifts, _SAFETY * noise) - count * np.log(shifts - centre)
+        if not (np.abs(np.exp(logs - logs[0, -1]) - 1) < _SHARE).all():
+            break
+        found = Cluster(np.full(count, centre, complex), np.full(count, error))
+    return found
+
+
+def _log_determinants(linearisation: Linearisation, shifts: np.ndarray, noise: float) -> np.ndarray:
+    """Of I - V, and again with the entries of V disturbed: (2, shifts).
+
+    They are times the divisors, which keeps the function analytic: those depend on the shift's real part.
+    """
+    structure = linearisation.state.structure
     operators = [linearisation.characteristic(shift) for shift in shifts.tolist()]
-    # Times the divisors, which keeps the function analytic: they depend on the real part of the shift.
     spread, ranks = structure.coupling.spread, structure.coupling.ranks
     divisors = ranks.sum(np.array([np.log(spread(x.divisor)).sum() for x in operators]))
     blocks = np.stack([x.scaled_blocks for x in operators])
     disturbance = 1 + noise * np.random.default_rng(ranks.rank).uniform(-1, 1, blocks.shape)
     determinant = Determinant(structure.coupling, structure.mixed)
-    logs = np.array([determinant(x) + divisors for x in (blocks, blocks * disturbance)])
+    return np.array([determinant(x) + divisors for x in (blocks, blocks * disturbance)])
+
+
+def _in_circle(
+    linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
+) -> Cluster:
+    terms = 2 * count + _SPARE_TERMS
+    logs = _log_determinants(
+        linearisation, centre + radius * np.exp(2j * np.pi * np.arange(terms) / terms), noise
+    )
     values, disturbed = np.exp(logs - logs.real.max())
     series = np.fft.fft(values) / terms
     if not np.isfinite(series).all():

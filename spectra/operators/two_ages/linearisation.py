@@ -12,13 +12,11 @@ import numpy as np
 from spectra.models.statement import Statement
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear import waves
-from spectra.operators.ages.linear.generation import generation
 from spectra.operators.ages.linear.linearisation import AgeLinearisation
 from spectra.operators.ages.linear.slopes import Slopes, members, slopes_at
-from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.ages.state import AgeState
 from spectra.operators.protocol import Block, Weights
-from spectra.operators.records import CellElasticities, Generation, Shapes
+from spectra.operators.records import CellElasticities, Shapes
 from spectra.operators.two_ages import conservation
 from spectra.operators.two_ages.envelope import TwoAgeEnvelope
 from spectra.operators.two_ages.grid import TwoAgeGrid
@@ -162,15 +160,6 @@ class TwoAgeLinearisation(AgeLinearisation):
         names = [equations.densities[i] for i in self.slopes.densities]
         totals = [equations.convolutions[x].density if x in equations.convolutions else x for x in names]
         return np.equal.outer(np.array(totals, object), np.array(names, object)) * 1.0
-
-    def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
-        """One who enters a density in two ages is counted once, and is worth what all its integrals gain."""
-        marked, folding = Transfer.at(self.grid, self.state, "infected", new), self.entered
-        counted, slopes = np.diag(folding)[:, None], marked.slopes
-        marked = replace(
-            marked, slopes=replace(slopes, rates=slopes.rates * counted, inlet=slopes.inlet * counted)
-        )
-        return generation(self, marked, right, left, self.adjoint(left, 0.0)[0] @ folding)
 
     def cell_elasticities(
         self, statement: Statement, right: np.ndarray, left: np.ndarray

@@ -1,53 +1,73 @@
 """Who is infected in a generation, and what each of them is worth: the eigenfunctions of T."""
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from discretization.batches import compact, times
+from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear.transfer import Transfer
 from spectra.operators.records import Generation
 
 
 def generation(
-    whole: Transfer, marked: Transfer, right: np.ndarray, left: np.ndarray, adjoint: np.ndarray
+    whole: Transfer, marked: Transfer, right: np.ndarray, left: np.ndarray, entered: np.ndarray
 ) -> Generation:
-    """`marked` has only the slopes of new infections, and `adjoint` is the value of one in each class."""
+    """`marked` has only the slopes of new infections.
+
+    Column k of `entered` has the densities that one who is newly infected in density k adds to.
+    """
     grid = whole.grid
     coupling, mesh, weight = grid.coupling, grid.mesh, grid.weight
     force = coupling.mix(right, grid.mixed)
-    pooled = whole.pooled(force)
-    densities, aged, born, jumped, lumped = _new_infections(whole, marked, pooled)
-
-    def count(aged: np.ndarray, born: np.ndarray, jumped: np.ndarray, lumped: np.ndarray) -> np.ndarray:
-        at_birth = born.sum(axis=-1) * weight[:, 0, 0] + jumped.sum(axis=(1, 2))
-        return mesh.integrate(aged.sum(axis=-1) * weight) + at_birth + lumped.sum(axis=-1)
-
-    by_group = count(aged, born, jumped, lumped)
-    if len(pooled) < len(force):
-        by_group = force @ count(*_new_infections(whole, marked, np.eye(force.shape[1]))[1:])
+    # Groups that share their slopes may still count people, or the new infections of scalars, differently.
+    pool = whole.pooled if len(weight) == len(marked.lumped) == 1 else np.asarray
+    pooled = pool(force)
+    densities, new = _new_infections(whole, marked, pooled, entered)
+    adjoint = whole.adjoint(left, pool) @ entered
+    of_scalars = (left / whole.divisor(np.zeros(1))[0])[:, whole.is_scalar]
+    if len(pooled) == len(force):
+        by_group, (effect, total) = new.people(grid), new.valued(grid, adjoint, of_scalars)
+    else:
+        # The mean of a product is not the product of the means. So each unknown of the force is paired with
+        # the groups' values, weighed by how much of that unknown they have.
+        each = _new_infections(whole, marked, np.eye(force.shape[1]), entered)[1]
+        weighed = partial(np.matmul, force.T * (force.shape[1] / len(force)))
+        effect, total = each.valued(grid, whole.adjoint(left, weighed) @ entered, weighed(of_scalars))
+        by_group, effect = force @ each.people(grid), effect.mean(axis=0, keepdims=True)
     everyone = coupling.mean(by_group)
     people = densities[..., np.less(whole.slopes.densities, len(grid.equations.classes))]
     infected = mesh.integrate(people.sum(axis=-1) * weight) + pooled[:, whole.is_scalar].sum(axis=1)
-
-    at_birth = np.einsum("p,gpk->gk", mesh.element.left, adjoint[:, 0])
-    of_scalars = whole.pooled(left / whole.divisor(np.zeros(1))[0])[:, whole.is_scalar]
-    effect = (adjoint * aged).sum(axis=-1)
-    at_jumps = (mesh.element.left @ adjoint[:, grid.jump_elements + 1] * jumped).sum(axis=(1, 2))
-    total = coupling.mean(
-        mesh.integrate(effect)
-        + at_jumps
-        + (at_birth * born).sum(axis=-1)
-        + (of_scalars * lumped).sum(axis=-1)
-    )
-    arrivals = coupling.mean(mesh.integrate(np.moveaxis(aged, -1, 1)) + born + jumped.sum(axis=1))
+    arrivals = coupling.mean(mesh.integrate(np.moveaxis(new.aged, -1, 1)) + new.born + new.jumped.sum(axis=1))
     first = adjoint[..., int(np.argmax(arrivals))] if len(arrivals) else effect
-    value = np.where(weight > 0, first / weight, 0)
     return Generation(
-        aged.sum(axis=-1) * weight / everyone,
-        value * everyone / total,
+        new.aged.sum(axis=-1) * weight / everyone,
+        np.where(weight > 0, first / weight, 0) * everyone / total,
         effect / total,
         by_group / (everyone * coupling.total),
         float(coupling.mean(infected) / everyone) if infections_end(whole) else None,
     )
+
+
+class _New(NamedTuple):
+    """New infections by age, at birth, at jumps, and of scalars. The last axis is for the classes."""
+
+    aged: np.ndarray
+    born: np.ndarray
+    jumped: np.ndarray
+    lumped: np.ndarray
+
+    def people(self, grid: Grid) -> np.ndarray:
+        at_birth = self.born.sum(axis=-1) * grid.weight[:, 0, 0] + self.jumped.sum(axis=(1, 2))
+        return grid.mesh.integrate(self.aged.sum(axis=-1) * grid.weight) + at_birth + self.lumped.sum(axis=-1)
+
+    def valued(self, grid: Grid, adjoint: np.ndarray, of_scalars: np.ndarray) -> tuple[np.ndarray, float]:
+        """Their density times the value of one, and the mean over the groups of the value of them all."""
+        effect, at_edges = (adjoint * self.aged).sum(axis=-1), grid.mesh.element.left @ adjoint
+        at_jumps = (at_edges[:, grid.jump_elements + 1] * self.jumped).sum(axis=(1, 2))
+        ageless = (at_edges[:, 0] * self.born).sum(axis=-1) + (of_scalars * self.lumped).sum(axis=-1)
+        return effect, float(grid.coupling.mean(grid.mesh.integrate(effect) + at_jumps + ageless))
 
 
 def infections_end(whole: Transfer) -> bool:
@@ -66,8 +86,10 @@ def infections_end(whole: Transfer) -> bool:
     return whole.grid.coupling.ranks.any(any(ways_out)) and equations.population_growth is None
 
 
-def _new_infections(whole: Transfer, marked: Transfer, force: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The densities of a mode, and its new infections by age, at birth, at jumps, and of scalars."""
+def _new_infections(
+    whole: Transfer, marked: Transfer, force: np.ndarray, entered: np.ndarray
+) -> tuple[np.ndarray, _New]:
+    """With the densities of the mode. One who enters a density in two ages is counted once."""
     densities, slopes = whole.response(force, 0.0), marked.slopes
     aged = times(slopes.rates, densities) + times(slopes.inlet, marked.border.fields(force))
     born, lumped = marked.inflow @ force[..., None], marked.lumped @ force[..., None]
@@ -75,4 +97,4 @@ def _new_infections(whole: Transfer, marked: Transfer, force: np.ndarray) -> tup
     if jumps := marked.jumps:
         before = whole.mesh.element.right @ densities[:, jumps.after]
         jumped = jumps.matrices @ before[..., None] + jumps.sources @ force[:, None, :, None]
-    return densities, aged, born[..., 0], jumped[..., 0], lumped[..., 0]
+    return densities, _New(aged * np.diag(entered), born[..., 0], jumped[..., 0], lumped[..., 0])

@@ -69,7 +69,7 @@ class AgeLinearisation(Transfer):
         return replace(self, slopes=self.slopes.of_groups(chosen)), force[chosen]
 
     def adjoint_shapes(self, left: np.ndarray) -> Shapes:
-        adjoint, _ = self.adjoint(left, 0.0)
+        adjoint = self.adjoint(left, self.pooled)
         return Shapes([np.moveaxis(adjoint, -1, 0)], [], np.empty((len(self.mesh), 0)), both_sides=True)
 
     def reaching_further(self, limit: float) -> Structure:
@@ -123,7 +123,7 @@ class AgeLinearisation(Transfer):
 
     def generation(self, right: np.ndarray, left: np.ndarray, new: Weights) -> Generation:
         marked = Transfer.at(self.grid, self.state, "infected", new)
-        return generation(self, marked, right, left, self.adjoint(left, 0.0)[0])
+        return generation(self, marked, right, left, self.entered)
 
     def cell_elasticities(
         self, statement: Statement, right: np.ndarray, left: np.ndarray

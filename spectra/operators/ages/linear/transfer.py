@@ -205,15 +205,14 @@ class Transfer:
         values, direct = times(self.slopes.outlet, densities), self.slopes.direct
         return values + times(direct, self.border.fields(force)) if compact(direct).any() else values
 
-    def adjoint(self, left: np.ndarray, shift: complex) -> tuple[np.ndarray, np.ndarray]:
-        """What a unit of each density, and of each integrand, adds to left . V z.
+    def adjoint(self, left: np.ndarray, combined: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """What a unit of each density adds to left . V_0 z, in the groups or `combined` from them.
 
-        The first is w, with  -w' = w (rates - lambda) + (the second) outlet,  and w = 0 at the oldest age.
+        That is w, with  -w' = w rates + (left scale kernel) outlet,  and w = 0 at the oldest age.
         """
         moments = self.border.through_cores((left * self.grid.scale * ~self.is_scalar)[..., None], True)
-        integrands = self.border.fields(self.pooled(moments[..., 0]))
-        source = times(self.slopes.outlet.swapaxes(-1, -2), integrands)
-        return self.transport(shift).march_back(source, self.jumps), integrands
+        source = times(self.slopes.outlet.swapaxes(-1, -2), self.border.fields(combined(moments[..., 0])))
+        return self.transport(0.0).march_back(source, self.jumps)
 
     def pooled(self, border: np.ndarray) -> np.ndarray:
         """Where many groups share their slopes, their mean mode stands for them all, at the cost of one."""
