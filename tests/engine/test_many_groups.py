@@ -73,12 +73,13 @@ def test_an_eigenvector_that_spans_more_than_floating_point(capfd):
 
 
 @pytest.mark.solver
-@pytest.mark.parametrize(("recovery", "verdict"), [(8, "stable"), (40, "unstable")])
-def test_the_count_among_groups_kept_apart_is_that_of_their_ode(recovery, verdict, solver):
-    """Immunity wanes through three stages, which makes a short infection swing."""
-    count, changes = 31, {"S": "0.1 + 3 * R3 - (force + 0.1) * S", "R1": "recovering - 3.1 * R1"}
-    changes |= {"R2": "3 * R1 - 3.1 * R2", "R3": "3 * R2 - 3.1 * R3"}
-    mixing, beta = ring(count, 0.2, 0.1), recovery * np.random.default_rng(0).uniform(2.5, 4, count)
+@pytest.mark.parametrize(("count", "r0", "verdict"), [(52, 4, "stable"), (31, 1.3, "unstable")])
+def test_the_roots_of_groups_kept_apart_are_those_of_their_ode(count, r0, verdict, solver):
+    """Immunity wanes through six stages, which makes a short infection swing. All totals decay alike."""
+    changes = {"S": "0.1 + 6 * R6 - (force + 0.1) * S", "R1": "recovering - 6.1 * R1"}
+    changes |= {f"R{k}": f"6 * R{k - 1} - 6.1 * R{k}" for k in range(2, 7)}
+    mixing, recovery = ring(count, 0.2, 0.1), 80
+    beta = recovery * r0 * np.random.default_rng(0).uniform(0.9, 1.1, count)
     model = spectra.System(
         max_age=inf,
         infected=["I"],
@@ -91,15 +92,16 @@ def test_the_count_among_groups_kept_apart_is_that_of_their_ode(recovery, verdic
     )
 
     def change(state):
-        infected, *immune = state.reshape(4, count)
-        new = mixing @ (beta * infected) * (1 - infected - sum(immune))
-        entering = [recovery * infected, 3 * immune[0], 3 * immune[1]]
-        return np.r_[new - (recovery + 0.1) * infected, np.ravel(entering) - 3.1 * np.ravel(immune)]
+        infected, immune = state[:count], state[count:]
+        new = mixing @ (beta * infected) * (1 - state.reshape(7, count).sum(axis=0))
+        entering = np.r_[recovery * infected, 6 * immune[:-count]]
+        return np.r_[new - (recovery + 0.1) * infected, entering - 6.1 * immune]
 
-    steady = fsolve(change, np.repeat([0.6 / recovery, 0.2, 0.2, 0.2], count), xtol=1e-13)
+    steady = fsolve(change, np.repeat([6 / recovery, *[1] * 6], count) * (1 - 1 / r0) / 6, xtol=1e-13)
     roots = np.linalg.eigvals([change(steady + 1e-20j * x).imag * 1e20 for x in np.eye(len(steady))])
     roots = np.r_[roots, -0.1]  # of each group's total
-    (state,) = endemic(spectra.analyse(model, solver=solver, tol=1e-6))
-    assert (state.stability, state.unstable_roots) == (verdict, (roots.real > 0).sum())
+    result = spectra.analyse(model, solver=solver, tol=1e-6)
+    (state,) = endemic(result)
+    assert result.settled and (state.stability, state.unstable_roots) == (verdict, (roots.real > 0).sum())
     assert_covers(state.infected, steady[:count].sum(), accuracy=1e-6)
     assert_covers(state.roots[0], max(roots[roots.imag >= 0], key=np.real), accuracy=1e-6)

@@ -21,7 +21,6 @@ _SPARE_TERMS = 10  # the last of them show what the polynomial leaves out
 _SAFETY = 4.0  # one random disturbance of V may be luckier than the true one
 _SHARE = 0.25  # the theorem needs less than 1, and this leaves room between the samples
 _TWO_CIRCLES = np.outer([1, 2], np.exp(2j * np.pi * np.arange(8) / 8)).ravel()  # no other power fits both
-_SHRINKING = 10.0 ** -np.arange(1, 7, 0.5)
 _TIGHT = 1e-4  # of the first radius: the polynomial would do no better
 _RADII = np.geomspace(1e-14, 0.5, 120)
 _AROUND = np.exp(2j * np.pi * np.arange(16) / 16)
@@ -39,9 +38,18 @@ def cluster_at(
     linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
 ) -> Cluster:
     """The `count` rightmost roots in a circle, which grows if it must. `noise` is the relative error of V."""
-    best = _as_one_root(linearisation, centre, radius, count, noise)
-    if best is not None and best.errors.max() <= _TIGHT * radius:
-        return best
+    found = [_as_one_root(linearisation, centre, radius, count, noise)]
+    if found[0] is None or found[0].errors.max() > _TIGHT * radius:
+        found.append(_told_apart(linearisation, centre, radius, count, noise))
+    if not any(found):
+        raise ConvergenceError("a repeated root was lost on a finer mesh. Try a larger --tol.")
+    return min(filter(None, found), key=lambda x: x.errors.max())
+
+
+def _told_apart(
+    linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
+) -> Cluster | None:
+    best = None
     for _ in range(12):
         found = _in_circle(linearisation, centre, radius, count, noise)
         if len(found.roots) < count or not np.isfinite(found.errors).all():
@@ -54,8 +62,6 @@ def cluster_at(
         best, middle = found, found.roots.mean()
         centre = middle if centre.imag else middle.real
         radius = 4 * float((np.abs(found.roots - centre) + found.errors).max())
-    if best is None:
-        raise ConvergenceError("a repeated root was lost on a finer mesh. Try a larger --tol.")
     return best
 
 
@@ -63,13 +69,14 @@ def _as_one_root(
     linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
 ) -> Cluster | None:
     """With the smallest circle that is shown to hold them all as their error."""
-    found = None
-    for error in radius * _SHRINKING:
+    found, error = None, radius / 10
+    while error > _RADII[0] * (abs(centre) + radius):
         shifts = centre + error * _TWO_CIRCLES
         logs = _log_determinants(linearisation, shifts, _SAFETY * noise) - count * np.log(shifts - centre)
-        if not (np.abs(np.exp(logs - logs[0, -1]) - 1) < _SHARE).all():
+        if not (share := np.abs(np.exp(logs - logs[0, -1]) - 1).max() / _SHARE) < 1:
             break
         found = Cluster(np.full(count, centre, complex), np.full(count, error))
+        error *= np.clip(2 * share, 1e-2, 0.5)  # the share grows as the circle shrinks
     return found
 
 

@@ -104,7 +104,7 @@ class Ages(Grid):
         if not self.coupling.ranks.largest(everyone):
             everyone = everyone + self.size_of_population(free) / self.coupling.total / self.lifetime
         border, count = np.array(self.coupling.spread(free.border)), len(equations.densities)
-        scalars = [(k, name) for k, name in enumerate(equations.fields, count) if name in equations.infected]
+        scalars = list(enumerate(equations.scalars, count + len(equations.terms)))
         for _ in equations.fields:  # an integral or a scalar may use the others
             guess = AgeState.of(self, border, free.densities + everyone * self.is_infected)
             border = np.where(self.vanishing & ~self.is_scalar, self.produced(guess), border)
