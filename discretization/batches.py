@@ -4,7 +4,7 @@ A value that is the same along an axis stays a broadcast view, so that it is sto
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -38,6 +38,13 @@ def times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         if (entry := compact(matrices[..., i, j])).any():
             product[i] += entry * vectors[..., j]
     return np.moveaxis(product, 0, -1)
+
+
+def in_batches(function: Callable[[np.ndarray], np.ndarray], size: int) -> Callable[[np.ndarray], np.ndarray]:
+    """The same function of many points, taken so many at a time."""
+    return lambda points: np.concatenate(
+        [function(points[k : k + size]) for k in range(0, len(points), size)]
+    )
 
 
 class Batch:

@@ -45,8 +45,7 @@ class Singular:
     block: Block = "uninfected"
 
     def form(self, operator: Characteristic) -> complex:
-        residual = operator.divisor * (operator.apply(self.right) - self.right)
-        return operator.coupling.ranks.dot(self.left, residual)
+        return -operator.coupling.ranks.dot(self.left, operator.residual(self.right))
 
     def derivative(self, operator: Callable[[float], Characteristic], step: float) -> complex:
         """Of F, by the five-point rule."""

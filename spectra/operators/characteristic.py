@@ -75,6 +75,10 @@ class Characteristic:
             result = self.scale * _times(self.blocks, self.coupling.mix(border, self.mixed))
         return result.reshape(vector.shape)
 
+    def residual(self, vector: np.ndarray) -> np.ndarray:
+        """divisor * (I - V) times a vector, as (groups, unknowns)."""
+        return self.divisor * (vector - self.apply(vector)).reshape(self.shape)
+
     def rows(self) -> sparse.csr_matrix:
         return self.coupling.blocks(self.scaled_blocks) @ self.coupling.matrix(self.mixed)
 

@@ -8,7 +8,6 @@ from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from discretization.mesh import Mesh
 from spectra.formulas.expression import Expr
 
 T = TypeVar("T", covariant=True)
@@ -63,7 +62,6 @@ class Strip(Generic[T]):
     """
 
     linearisation: T
-    mesh: Mesh
     line: float
     height: float
     along: Callable[[float, float], Callable[[np.ndarray], np.ndarray]]

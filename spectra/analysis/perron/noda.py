@@ -55,8 +55,7 @@ class _Scaled:
 
     def __init__(self, rows: sparse.csr_matrix, backend: Backend) -> None:
         self._entries, self._backend, self._ranks = rows.tocoo(), backend, backend.ranks
-        first = sum(self._ranks.gather(rows.shape[0])[: self._ranks.rank])
-        self._identity = sparse.eye(*rows.shape, first, format="csr")
+        self._identity = self._ranks.diagonal(np.ones(rows.shape[0]))
         self._logs, self.low, self.high = np.zeros(rows.shape[0]), 0.0, np.inf
         self._rescale()
 

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from discretization.batches import in_batches
 from spectra.analysis.spectrum.height import Tail
-from spectra.analysis.spectrum.reference import Reference, in_batches, may_reach_one
+from spectra.analysis.spectrum.reference import Reference, may_reach_one
 from spectra.analysis.spectrum.winding import Walk, walk
 from spectra.operators.determinant import Determinant
 from spectra.operators.protocol import Linearisation

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectra.analysis.spectrum.reference import Reference, in_batches, may_reach_one
+from discretization.batches import in_batches
+from spectra.analysis.spectrum.reference import Reference, may_reach_one
 from spectra.analysis.spectrum.winding import Walk
 from spectra.operators.protocol import Structure
 from spectra.operators.records import Envelope

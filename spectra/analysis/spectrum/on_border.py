@@ -9,7 +9,6 @@ import numpy as np
 
 from spectra.analysis.spectrum.eigenvalues import Eigenpair
 from spectra.operators.backend import Eigenproblem
-from spectra.operators.characteristic import Characteristic
 from spectra.operators.protocol import EPSILON, Linearisation
 from spectra.parallel import Communicator
 
@@ -64,7 +63,7 @@ def _linear_problem(
     with here.inverse() as solve:
 
         def apply(z: np.ndarray) -> np.ndarray:
-            return solve(_times(here, z) - _times(beside, z))
+            return solve((here.residual(z) - beside.residual(z)).ravel())
 
         image = apply(start.ravel() + 0j if shift.imag else start.real.ravel())
         if not 0 < (size := backend.ranks.largest(image)) < np.inf:
@@ -92,8 +91,3 @@ def _by_power_steps(problem: Eigenproblem, ranks: Communicator) -> tuple[np.ndar
         if not residual < _FAST * earlier:
             return None
         vector, earlier = image / value, residual
-
-
-def _times(operator: Characteristic, vector: np.ndarray) -> np.ndarray:
-    border = vector.reshape(operator.shape)
-    return (operator.divisor * (border - operator.apply(border))).ravel()

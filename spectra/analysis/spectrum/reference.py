@@ -14,6 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from discretization.batches import in_batches, times
 from spectra.analysis.spectrum.winding import Walk, walk
 from spectra.operators.determinant import dense_logarithms
 from spectra.operators.protocol import Structure
@@ -48,21 +49,20 @@ class Reference:
 
     def nyquist(self, smooth: np.ndarray, rest: np.ndarray) -> np.ndarray:
         whole = np.abs(self._blocks(smooth)) + self._blocks(rest)
-        return self._radii(lambda y: _times(whole, self._mix(y)), len(whole), whole.shape[-1])
+        return self._radii(lambda y: times(whole, self._mix(y)), len(whole), whole.shape[-1])
 
     def rouche(self, smooth: np.ndarray, rest: np.ndarray | None) -> np.ndarray:
-        smooth = self._blocks(smooth)
-        waves = (
-            None
-            if rest is None
-            else np.abs(self._solved(smooth, np.eye(smooth.shape[-1]))) @ self._blocks(rest)
-        )
-        across = np.abs(self.answers(smooth)) if self.keeps_groups_apart else None
+        smooth, waves, across = self._blocks(smooth), None, None
+        if rest is not None:
+            resolvent = self._solved(smooth, np.eye(smooth.shape[-1]))
+            waves = np.abs(resolvent) @ self._blocks(rest)
+        if self.keeps_groups_apart:
+            across = np.abs(self.answers(smooth) if rest is None else resolvent @ smooth)
 
         def bound(y: np.ndarray) -> np.ndarray:
             force = self._mix(y)
-            image = 0 if waves is None else _times(waves, force)
-            return image + (0 * y if across is None else _times(across, (force - self._own * y).clip(0)))
+            image = 0 if waves is None else times(waves, force)
+            return image + (0 * y if across is None else times(across, (force - self._own * y).clip(0)))
 
         return self._radii(bound, len(smooth), smooth.shape[-1])
 
@@ -112,13 +112,3 @@ def may_reach_one(heights: np.ndarray, radii: np.ndarray) -> np.ndarray:
     logs, steps = np.log(np.clip(np.nan_to_num(radii, nan=np.inf), _NEGLIGIBLE, 2)), np.diff(heights)
     bends = np.maximum(-np.diff(np.diff(logs) / steps), 0)
     return logs + np.r_[0, bends * np.maximum(steps[1:], steps[:-1]) / 2, 0][: len(logs)] >= 0
-
-
-def in_batches(function: Callable[[np.ndarray], np.ndarray], size: int) -> Callable[[np.ndarray], np.ndarray]:
-    return lambda points: np.concatenate(
-        [function(points[k : k + size]) for k in range(0, len(points), size)]
-    )
-
-
-def _times(blocks: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (blocks @ vectors[..., None])[..., 0]

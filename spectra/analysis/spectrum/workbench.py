@@ -107,7 +107,7 @@ class Workbench:
         """Eigenvalues on different meshes cannot be told apart from new ones, so a new mesh starts afresh."""
         earlier, now = self.known, self._strip
         self._strip = strip
-        if now is None or not np.array_equal(now.mesh.edges, strip.mesh.edges):
+        if now is None or not np.array_equal(now.linearisation.mesh.edges, strip.linearisation.mesh.edges):
             self._spent, self.known = self.spent, KnownRoots(strip.linearisation, self._floor)
             self.known.dropped = np.r_[earlier.dropped, earlier.roots[1:]]
             self.known.seek(list(earlier.right_of(min(line, np.nextafter(earlier.rightmost, -np.inf)))))

@@ -128,10 +128,10 @@ class Ages(Grid):
         return state.nodal([new])[..., 0] * self.weight
 
     def cycle(self, state: AgeState) -> None:
-        return None
+        """The rates are constant in time."""
 
     def mean_season(self) -> None:
-        return None
+        """The rates are constant in time."""
 
     def life_expectancy(self, free: AgeState) -> float | None:
         return lives.life_expectancy(free)

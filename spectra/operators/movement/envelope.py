@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from discretization.batches import in_batches
 from spectra.memory import require_memory
 from spectra.operators.ages.linear.envelope import AgeEnvelope
 from spectra.operators.ages.linear.transfer import Transfer
@@ -49,10 +50,7 @@ def by_group(
     """
 
     def rows(heights: np.ndarray) -> np.ndarray:
-        batches = np.array_split(heights, min(len(heights), -(-len(heights) * work // _BATCH)))
-        parts = (whole(batch) for batch in batches)
-        return np.concatenate(
-            [x.reshape(len(x), coupling.total, -1, x.shape[-1])[:, coupling.owned] for x in parts]
-        )
+        found = whole(heights)
+        return found.reshape(len(found), coupling.total, -1, found.shape[-1])[:, coupling.owned]
 
-    return rows
+    return in_batches(rows, max(_BATCH // work, 1))

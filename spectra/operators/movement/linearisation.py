@@ -72,17 +72,8 @@ class MovingLinearisation(AgeLinearisation):
         is_fed, is_read = coupling.ranks.max(
             np.array([slopes.inlet.any() or slopes.birth.any() or slopes.kick.any(), slopes.outlet.any()])
         )
-        without_densities = replace(
-            slopes,
-            densities=[],
-            rates=slopes.rates[:1, ..., :0, :0],
-            jump=slopes.jump[:1, ..., :0, :0],
-            outlet=slopes.outlet[:1, ..., :0],
-            **{name: getattr(slopes, name)[:1, ..., :0, :] for name in ("inlet", "birth", "kick")},
-        )
-        local = Transfer(self.grid, self.state, self.mesh, self.border, without_densities).characteristic(
-            shift
-        )
+        without_densities = Transfer(self.grid, self.state, self.mesh, self.border, slopes.only(np.arange(0)))
+        local = without_densities.characteristic(shift)
         moves = moves_of_fields(self.grid)[:, self.border.field_of_unknown] * self.is_scalar
         return MatrixFreeCharacteristic(
             **vars(local), moves=moves, transported=Marched(self, shift) if is_fed and is_read else None

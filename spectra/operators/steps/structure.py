@@ -171,17 +171,17 @@ class Steps:
     def mean_age(self, density: np.ndarray) -> float | None:
         return self.coupling.weighted_mean(self.mesh.edges[:-1, None], density)
 
-    def population_growth(self, state: State) -> float | None:
-        return None
+    def population_growth(self, state: State) -> None:
+        """The recursion is already scaled by it."""
 
     def cycle(self, state: State) -> None:
-        return None
+        """Every step is alike."""
 
     def mean_season(self) -> None:
-        return None
+        """Every step is alike."""
 
-    def life_expectancy(self, free: State) -> float | None:
-        return None
+    def life_expectancy(self, free: State) -> None:
+        """The recursion has only the infected."""
 
     def simulate(self, start: Start, times: np.ndarray, tolerance: float) -> Run:
         """Every step up to the last of the times."""

@@ -24,7 +24,7 @@ def conserved_in_one_age(grid: TwoAgeGrid, slopes: Slopes) -> list[int]:
     sources = [slopes.inlet, slopes.rates[..., convolved]]
     groups = max(map(len, sources))
     inlet = np.concatenate([np.broadcast_to(x, (groups, *x.shape[1:])) for x in sources], axis=-1)
-    inner = _only(slopes, rest)
+    inner = slopes.only(rest)
     return rest[conserved_classes(replace(inner, inlet=inlet[..., rest, :]))].tolist()
 
 
@@ -32,7 +32,7 @@ def conserved_in_two_ages(grid: TwoAgeGrid, every: Slopes, observed: list[int]) 
     """Classes that are all observed. The first is in age alone, and `every` has all the densities."""
     equations = grid.equations
     owners = np.array([equations.densities.index(equations.class_of(x)) for x in equations.densities])
-    linked = every.rates.any(axis=(0, 1, 2)) | every.jump.any(axis=(0, 1)) | (owners[:, None] == owners)
+    linked = every.flows | (owners[:, None] == owners)
     labels, convolved = connected_components(linked)[1], grid.convolved(every.densities)
     for label in np.unique(labels[list(convolved)]):
         members = np.flatnonzero(labels == label)
@@ -50,14 +50,14 @@ def conserved_in_two_ages(grid: TwoAgeGrid, every: Slopes, observed: list[int]) 
 def without_class(every: Slopes, classes: list[int]) -> Slopes:
     """With the first class as minus the sum of the others, and without what no field then depends on."""
     slopes = without_total(every, classes)
-    feeds = np.isfinite(shortest_path(slopes.rates.any(axis=(0, 1, 2)) | slopes.jump.any(axis=(0, 1))))
+    feeds = np.isfinite(shortest_path(slopes.flows))
     kept = np.flatnonzero(slopes.outlet.any(axis=(0, 1, 2, 3)) @ feeds)
-    return replace(_only(slopes, kept), block="observed")
+    return replace(slopes.only(kept), block="observed")
 
 
 def has_loop(grid: TwoAgeGrid, slopes: Slopes) -> bool:
     """Whether a convolution feeds its own entry within a life."""
-    flows = slopes.rates.any(axis=(0, 1, 2)) | slopes.jump.any(axis=(0, 1))
+    flows = slopes.flows
     labels = connected_components(flows, connection="strong")[1]
     return any(flows[k, k] or (labels == labels[k]).sum() > 1 for k in grid.convolved(slopes.densities))
 
@@ -93,16 +93,3 @@ def _is_conserved(grid: TwoAgeGrid, every: Slopes, members: np.ndarray, owners: 
             return False
     # A weighted integral of a class in age alone must not move anyone.
     return not any(gains[..., k].any() for k in members if k in convolved and owners[k] in transported)
-
-
-def _only(slopes: Slopes, kept: np.ndarray) -> Slopes:
-    return replace(
-        slopes,
-        densities=[slopes.densities[k] for k in kept],
-        rates=slopes.rates[..., kept, :][..., kept],
-        inlet=slopes.inlet[..., kept, :],
-        outlet=slopes.outlet[..., kept],
-        birth=slopes.birth[:, kept],
-        jump=slopes.jump[..., kept, :][..., kept],
-        kick=slopes.kick[..., kept, :],
-    )

@@ -9,6 +9,7 @@ from typing import Self, cast
 
 import numpy as np
 
+from discretization.batches import in_batches
 from spectra.models.statement import Statement
 from spectra.operators.ages.grid import Grid
 from spectra.operators.ages.linear import waves
@@ -140,7 +141,7 @@ class TwoAgeLinearisation(AgeLinearisation):
             return np.moveaxis(found, -1, 0) + direct
 
         def blocks(heights: np.ndarray) -> np.ndarray:
-            found = np.concatenate([moments(heights[i : i + batch]) for i in range(0, len(heights), batch)])
+            found = in_batches(moments, batch)(heights)
             return self.scaled(self.with_scalars(self.border.through_cores(found), line), line + 1j * heights)
 
         return blocks

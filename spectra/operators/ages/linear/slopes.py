@@ -64,6 +64,18 @@ class Slopes:
         arrays = {name: x for name, x in vars(self).items() if np.ndim(x) > 1 and len(x) > 1}
         return replace(self, **{name: x[chosen] for name, x in arrays.items()})
 
+    @property
+    def flows(self) -> np.ndarray:
+        """Which densities feed which, at any age or jump: (m, m)."""
+        return self.rates.any(axis=(0, 1, 2)) | self.jump.any(axis=(0, 1))
+
+    def only(self, kept: np.ndarray, expand: np.ndarray | None = None) -> Slopes:
+        """For the densities at these places. All m are `expand` times those, or else the others are zero."""
+        expand = np.eye(len(self.densities))[:, kept] if expand is None else expand
+        rows = {x: getattr(self, x)[..., kept, :] for x in ("rates", "jump", "inlet", "birth", "kick")}
+        rows |= {x: rows[x] @ expand for x in ("rates", "jump")}
+        return replace(self, densities=[self.densities[k] for k in kept], outlet=self.outlet @ expand, **rows)
+
     def truncated(self, elements: int) -> Slopes:
         nodal = {name: getattr(self, name)[:, :elements] for name in ("rates", "inlet", "outlet", "direct")}
         inside = self.jump_elements < elements - 1
@@ -117,8 +129,7 @@ def has_neutral_loop(slopes: Slopes, points: Mapping[int, int]) -> bool:
     """
     if not points or not slopes.densities:
         return False
-    flows = slopes.rates.any(axis=(0, 1, 2)) | slopes.jump.any(axis=(0, 1))
-    reaches, undamped = np.isfinite(shortest_path(flows)), slopes.direct.any(axis=(0, 1, 2))
+    reaches, undamped = np.isfinite(shortest_path(slopes.flows)), slopes.direct.any(axis=(0, 1, 2))
     for field, element in points.items():
         fed = slopes.birth.any(axis=0) | slopes.kick[:, slopes.jump_elements < element].any(axis=(0, 1))
         undamped[field] |= slopes.outlet[..., field, :].any(axis=(0, 1, 2)) @ reaches @ fed
@@ -129,8 +140,7 @@ def has_neutral_loop(slopes: Slopes, points: Mapping[int, int]) -> bool:
 def conserved_classes(slopes: Slopes) -> list[int]:
     """Classes whose total no field can disturb, because people only move between them and die alike."""
     count = len(slopes.densities)
-    linked = slopes.rates.any(axis=(0, 1, 2)) | slopes.jump.any(axis=(0, 1))
-    _, labels = connected_components(linked) if count > 1 else (0, np.arange(count))
+    _, labels = connected_components(slopes.flows) if count > 1 else (0, np.arange(count))
 
     def cancels(total: np.ndarray, terms: np.ndarray) -> bool:
         return bool((np.abs(total) <= 1e-14 * np.abs(terms).sum(axis=-2)).all())
@@ -156,13 +166,4 @@ def without_total(slopes: Slopes, classes: list[int]) -> Slopes:
     rest = np.delete(np.arange(len(slopes.densities)), classes[0])
     expand = np.eye(len(slopes.densities))[:, rest]
     expand[classes[0]] = -1.0 * np.isin(rest, classes)
-    return replace(
-        slopes,
-        densities=[slopes.densities[i] for i in rest],
-        rates=slopes.rates[..., rest, :] @ expand,
-        inlet=slopes.inlet[..., rest, :],
-        outlet=slopes.outlet @ expand,
-        birth=slopes.birth[:, rest],
-        jump=slopes.jump[..., rest, :] @ expand,
-        kick=slopes.kick[..., rest, :],
-    )
+    return slopes.only(rest, expand)

@@ -58,9 +58,7 @@ def as_strip(transfer: T, line: float, height: float, envelope: Callable[[float]
     ports = len(transfer.slopes.densities) + transfer.border.slots.shape[1]
     solved = (~transfer.follows(height)).sum() * (transfer.mesh.order * len(transfer.slopes.densities)) ** 2
     work = int(len(transfer.mesh) * ports**2 + solved + 2 * transfer.border.size**2)
-    return Strip(
-        transfer, transfer.mesh, line, height, transfer.along, envelope, _longest_delay(transfer, line), work
-    )
+    return Strip(transfer, line, height, transfer.along, envelope, _longest_delay(transfer, line), work)
 
 
 def visible(transfer: Transfer, shift: float) -> np.ndarray:

@@ -18,6 +18,7 @@ move the zeros of det(I - V) that the mesh sees, and refinement measures by how 
 
 import numpy as np
 
+from discretization.batches import times
 from spectra.operators.seasons.linear.transfer import Transfer
 from spectra.operators.seasons.scalars import losses
 
@@ -45,8 +46,8 @@ class _Bound:
 
     def __init__(self, transfer: Transfer, line: float) -> None:
         self._transfer, self._grid, self._line = transfer, transfer.grid, line
-        times, lexis, cohorts = self._grid.times, self._grid.lexis, transfer.slopes.cohorts
-        self._small = times.widths / (2 * np.sqrt(times.order * (times.order + 1)))
+        mesh, lexis, cohorts = self._grid.times, self._grid.lexis, transfer.slopes.cohorts
+        self._small = mesh.widths / (2 * np.sqrt(mesh.order * (mesh.order + 1)))
         identity = np.eye(cohorts.rates.shape[-1])
         rates = cohorts.rates - line * identity
         self._adding = np.where(identity > 0, rates, np.abs(rates))
@@ -86,9 +87,9 @@ class _Bound:
         slots = bands.of_segments(force)[:, :, None]
         z = bands.by_field(slots * self._basis)
         densities = self._densities(force, small * z, small * bands.by_field(slots * self._bend))
-        read = _times(self._outlet, densities)
-        rate = small * (_times(self._through, z) + _times(self._reading, densities))
-        rate = rate if cohorts.direct is None else rate + _times(np.abs(cohorts.direct), z)
+        read = times(self._outlet, densities)
+        rate = small * (times(self._through, z) + times(self._reading, densities))
+        rate = rate if cohorts.direct is None else rate + times(np.abs(cohorts.direct), z)
         rate = rate[..., bands.field] * self._basis + small * read[..., bands.field] * self._bend
         ends = (small * read[..., bands.field] * self._basis)[:, :, [0, -1]]
         passing = np.einsum(
@@ -100,21 +101,21 @@ class _Bound:
             largest, part = np.abs(core), grid.border.ages.parts[field]
             if core.shape[1] > 1:
                 largest = largest.reshape(len(core), len(grid.times), -1, *core.shape[2:]).max(axis=2)
-            image[:, part] = _times(largest, image[:, part].swapaxes(1, 2)).swapaxes(1, 2)
+            image[:, part] = times(largest, image[:, part].swapaxes(1, 2)).swapaxes(1, 2)
         return image * np.abs(grid.border.by_node(grid.scale)[..., :1])
 
     def _densities(self, force: np.ndarray, integral: np.ndarray, bend: np.ndarray) -> np.ndarray:
         """U, from the sizes of Z and of its change with age."""
         bands, gates = self._grid.bands, self._transfer.slopes.cohorts.gates
-        near = _times(self._inlet, integral)
+        near = times(self._inlet, integral)
         if not near.shape[-1]:
             return near
         passed = np.abs(self._transfer.gates())
         # B Z jumps at a break. What a gate lets in is not integrated at all.
-        arrivals = (near[:, :, 0] + _times(passed, np.roll(near[:, :, -1], 1, axis=1))) * self._opens[:, None]
+        arrivals = (near[:, :, 0] + times(passed, np.roll(near[:, :, -1], 1, axis=1))) * self._opens[:, None]
         at_gates = bands.by_field(bands.of_segments(force, gates.segments) * np.abs(gates.age_basis))
-        arrivals[:, gates.segments] += _times(np.abs(gates.inlet), at_gates)
-        source = _times(self._sources, integral) + _times(self._inlet, bend)
+        arrivals[:, gates.segments] += times(np.abs(gates.inlet), at_gates)
+        source = times(self._sources, integral) + times(self._inlet, bend)
         return near + np.abs(self._grid.lexis.march(self._adding, source, passed, arrivals))
 
     def _slope(self, values: np.ndarray) -> np.ndarray:
@@ -125,7 +126,3 @@ class _Bound:
         ]
         flat = (values - values[:, :, :1]).reshape(*values.shape[:3], values.shape[3] * values.shape[4])
         return (derivative @ flat / widths[:, None, None]).reshape(values.shape)
-
-
-def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return np.einsum("...kl,...l->...k", matrices, vectors)
