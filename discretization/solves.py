@@ -150,10 +150,8 @@ def _by_lapack(
     (m, order, columns), n, reference = sources.shape[:3], widths.size, element(sources.shape[1])
     weights = widths[..., None, None, None] * reference.weights[:, None, None]
     loads = weights * sources.transpose(3, 4, 1, 0, 2) + reference.left[:, None, None] * inflow
-    solved, rates = (
-        loads.reshape(n, order * m, columns),
-        rates.transpose(3, 4, 2, 0, 1).reshape(n, order, m, m),
-    )
+    solved = loads.reshape(n, order * m, columns)
+    rates = rates.transpose(3, 4, 2, 0, 1).reshape(n, order, m, m)
     step = max(1, _CHUNK // max(1, order * m) ** 2)
     for part in (slice(first, first + step) for first in range(0, n if m else 0, step)):
         try:

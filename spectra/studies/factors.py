@@ -100,10 +100,8 @@ def _solved_apart(
     found = sparse.csr_matrix((len(read), entering.shape[1]))
     for low, high in _batches(turn.max() + 1, _AT_ONCE // inner.shape[0] + 1):
         due = np.flatnonzero((low <= turn) & (turn < high))
-        units, row_of = (
-            np.zeros((inner.shape[0], high - low), inner.dtype),
-            np.zeros((part.max() + 1, high - low), int),
-        )
+        units = np.zeros((inner.shape[0], high - low), inner.dtype)
+        row_of = np.zeros((part.max() + 1, high - low), int)
         units[read[due], turn[due] - low], row_of[part[read[due]], turn[due] - low] = 1, due
         solved = sparse.coo_matrix(solve(units))
         places = row_of[part[solved.row], solved.col], solved.row

@@ -94,10 +94,8 @@ def crossing_between(family: Varied, first: Sample, second: Sample, tolerance: f
             mode = state.linearised().reduced().shapes(pair.right, root)
             return state.shapes() + mode
 
-        values, errors = (
-            [family.value(place), root.imag],
-            [family.error(place, doubt), (noise + doubt * abs(slope.imag)) * bool(root.imag)],
-        )
+        values = [family.value(place), root.imag]
+        errors = [family.error(place, doubt), (noise + doubt * abs(slope.imag)) * bool(root.imag)]
         return Trial(state.structure, np.array(values), np.array(errors), shapes, (place, state, root))
 
     done = converge(solve, unstable.state.structure, tolerance)

@@ -57,10 +57,8 @@ class Response:
                 image = solve(pencil.mass * basis[size - 1])
                 for _ in range(2):  # one pass of Gram and Schmidt leaves too much
                     overlaps = ranks.sum(basis[:size] @ image.conj()).conj()
-                    image, hessenberg[:size, size - 1] = (
-                        image - overlaps @ basis[:size],
-                        hessenberg[:size, size - 1] + overlaps,
-                    )
+                    image = image - overlaps @ basis[:size]
+                    hessenberg[:size, size - 1] = hessenberg[:size, size - 1] + overlaps
                 rest = np.sqrt(ranks.sum(np.vdot(image, image).real))
                 if exact := not rest > _EXHAUSTED * np.abs(hessenberg[:, size - 1]).max():
                     break

@@ -20,10 +20,8 @@ def poles(scan: Scan) -> list[complex]:
     for walk in scan.walks:
         heights, slopes = walk.points + walk.offsets, walk.slopes
         if len(heights) > 1 and walk.points[0] == 0:  # the line goes on below the axis
-            heights, slopes = (
-                np.r_[-heights[_WINDOW // 2 : 0 : -1], heights],
-                np.r_[-slopes[_WINDOW // 2 : 0 : -1].conj(), slopes],
-            )
+            heights = np.r_[-heights[_WINDOW // 2 : 0 : -1], heights]
+            slopes = np.r_[-slopes[_WINDOW // 2 : 0 : -1].conj(), slopes]
         for first in range(0, max(len(heights) - _WINDOW // 2, len(heights) > 5), _WINDOW // 2):
             part = slice(first, first + _WINDOW)
             found += (scan.line + 1j * _poles_through(heights[part], slopes[part])).tolist()

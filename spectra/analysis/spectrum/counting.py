@@ -59,10 +59,8 @@ def scan(
     The `known` roots only save steps: they are divided out, and their own phase is added again.
     """
     on_line = _OnLine(strip, line, tail.height if tail else strip.height)
-    points, apart = (
-        first_points(strip, on_line.height, thorough=thorough),
-        on_line.reference.keeps_groups_apart,
-    )
+    points = first_points(strip, on_line.height, thorough=thorough)
+    apart = on_line.reference.keeps_groups_apart
     # The bound on the mixing has no slope to go with it, so it takes two points for each period.
     up = on_line.reference_walk(points * (1 + apart), thorough)
     stretches, between = (

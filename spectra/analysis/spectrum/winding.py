@@ -93,10 +93,8 @@ def walk(
             return Walk(points, ranks.sum(slopes.sum(axis=1)), logs, inward / 2)
         places = np.flatnonzero(rough) + 1
         unknown = np.insert(np.zeros(len(points), bool), places, True)
-        points, twins = (
-            np.insert(points, places, points[places] - steps[rough] / 2),
-            np.insert(twins, places, np.inf),
-        )
+        points = np.insert(points, places, points[places] - steps[rough] / 2)
+        twins = np.insert(twins, places, np.inf)
         values, slopes = (np.insert(x, places, 0, axis=0) for x in (values, slopes))
 
 

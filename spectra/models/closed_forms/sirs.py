@@ -30,10 +30,8 @@ class SIRS:
         self._recruitment, self._mu, self._delta = numbers
         self._transmission, self._recovery = parameters["transmission"], parameters["recovery"]
         infected = parameters.formula("survival(mortality + recovery)")
-        rates, envelopes = (
-            [self._transmission, self._recovery],
-            [infected, multiply(self._transmission, infected)],
-        )
+        rates = [self._transmission, self._recovery]
+        envelopes = [infected, multiply(self._transmission, infected)]
         self._settle = Quadrature(rates, parameters.max_age, *envelopes).settle
         self._k = self._over_the_infection(self._transmission)
 

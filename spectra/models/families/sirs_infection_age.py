@@ -79,10 +79,8 @@ class SIRSInfectionAge(Model):
             "mortality S > immunity_loss R at the endemic state",
             state is not None and mu * state.susceptible > delta * state.recovered,
         )
-        dies_out, attracts = (
-            "The infection dies out from every start.",
-            "The endemic state is globally stable.",
-        )
+        dies_out = "The infection dies out from every start."
+        attracts = "The endemic state is globally stable."
         return [
             Theorem(
                 "chen-yang-zhang-4.7", dies_out, (*standing, below_threshold(findings)), 0, "disease-free"

@@ -67,10 +67,8 @@ def _of_table(table: object) -> Range:
     if isinstance(table, Steps):
         return table.values.min(), table.values.max()
     if isinstance(table, Antiderivative):
-        middle, swing = (
-            table.starts[:, :-1] + table.series[..., 0],
-            np.abs(table.series[..., 1:]).sum(axis=-1),
-        )
+        middle = table.starts[:, :-1] + table.series[..., 0]
+        swing = np.abs(table.series[..., 1:]).sum(axis=-1)
         return (middle - swing).min(axis=1), (middle + swing).max(axis=1)
     return _UNKNOWN
 

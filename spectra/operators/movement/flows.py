@@ -45,10 +45,8 @@ def moved(coupling: Coupling, values: np.ndarray, transposed: bool = False) -> n
 
 def of_all_groups(coupling: Coupling, values: np.ndarray) -> np.ndarray:
     """From (this rank's groups, ...) to (copies, all groups, ...). Only a `Balance` has several copies."""
-    every, groups = (
-        np.concatenate(coupling.ranks.gather(coupling.spread(values))),
-        movement_of(coupling).shape[0],
-    )
+    every = np.concatenate(coupling.ranks.gather(coupling.spread(values)))
+    groups = movement_of(coupling).shape[0]
     return every.reshape(len(every) // groups, groups, *values.shape[1:])
 
 

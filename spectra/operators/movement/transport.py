@@ -57,10 +57,8 @@ class SparseTransport(Transport):
 
     def _loads(self, source: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
         """The source in weak form, as (elements, order, groups, m), of the type that the solution has."""
-        by_age, kind = (
-            np.moveaxis(self.coupling.spread(source), 0, 2),
-            np.result_type(source, self.shift, *others),
-        )
+        by_age = np.moveaxis(self.coupling.spread(source), 0, 2)
+        kind = np.result_type(source, self.shift, *others)
         return np.multiply(by_age, self.mesh.weights[..., None, None], order="C", dtype=kind)
 
     def _factorised(self) -> Sequence[Element]:

@@ -17,10 +17,8 @@ _SLOWEST = 0.1  # over the lifetime
 def losses(state: SeasonState, line: float = 0.0) -> np.ndarray:
     """(groups, scalars, nodes). It is each scalar's own, unless that would put a pole near the line."""
     equations = state.grid.equations
-    first, transitions = (
-        len(equations.densities) + len(equations.terms),
-        equations.jacobians_by_route[None][1],
-    )
+    first = len(equations.densities) + len(equations.terms)
+    transitions = equations.jacobians_by_route[None][1]
     own = state.ageless([transitions.get((k, k), ZERO) for k in range(first, first + len(equations.scalars))])
     return np.maximum(-own.swapaxes(1, 2), 2 * max(-line, 0) + _SLOWEST / state.structure.lifetime)
 

@@ -53,10 +53,8 @@ class SeasonalDynamics(Dynamics):
     def jacobian(self, vector: np.ndarray, time: float) -> sparse.csc_matrix:
         if not self._seasonal:
             return super().jacobian(vector, time)
-        plain, (rows, columns, values) = (
-            super().jacobian(vector, time).tocoo(),
-            self._changes_of_kernels(np.array([time])),
-        )
+        plain = super().jacobian(vector, time).tocoo()
+        (rows, columns, values) = self._changes_of_kernels(np.array([time]))
         places = np.r_[plain.row, rows], np.r_[plain.col, columns]
         return sparse.csc_matrix((np.r_[plain.data, values[:, 0]], places), plain.shape)
 
@@ -122,10 +120,8 @@ def _in_pieces(
             dynamics.piece, since = (low, high), times[done:] - (year * edges[-1] + low)
             is_last = since[-1] <= (high - low) + _INSIDE * edges[-1]
             due = (since if is_last else since[since < high - low]).clip(0)
-            vector, stops = (
-                dynamics.vector(state, entries_of(state)),
-                np.r_[0, due, [high - low] * (not is_last)],
-            )
+            vector = dynamics.vector(state, entries_of(state))
+            stops = np.r_[0, due, [high - low] * (not is_last)]
             found = np.hstack(list(march_in_time(dynamics, vector, reference, stops, tolerance)))
             yield found[:, 1 : 1 + len(due)]
             if is_last:

@@ -65,13 +65,9 @@ class TwoAgeEnvelope(AgeEnvelope):
         bound = bound if self._responses is None else np.fmin(bound, self._responses)
         within = np.maximum(bound, np.concatenate([bound[:, :, :1], bound[:, :, :-1]], axis=2))
         entries = np.abs(self._rates[..., convolved, :]) @ within + np.abs(self._inlet[:, :, convolved])
-        varying, carried = (
-            adjoint.copy(),
-            np.array(
-                np.broadcast_to(
-                    bound, (len(heights), max(entries.shape[1], gains.shape[1]), *bound.shape[2:])
-                )
-            ),
+        varying = adjoint.copy()
+        carried = np.array(
+            np.broadcast_to(bound, (len(heights), max(entries.shape[1], gains.shape[1]), *bound.shape[2:]))
         )
         varying[..., convolved] = worth
         for r, (k, outstanding) in enumerate(zip(convolved, self._outstanding, strict=True)):

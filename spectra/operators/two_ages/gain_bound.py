@@ -57,10 +57,8 @@ class GainBound:
         quotient = self._weight / (self._line + 1j * w + self._exit)
         following = np.roll(quotient, -1, axis=-1)
         following[:, self.firsts - 1] = 0
-        high, high_rest = (
-            quotient[:, self.firsts],
-            self._by_cohort(np.abs(following - quotient) * self._fading),
-        )
+        high = quotient[:, self.firsts]
+        high_rest = self._by_cohort(np.abs(following - quotient) * self._fading)
         share = np.nan_to_num(high_rest**2 / (low_rest**2 + high_rest**2))
         return share * low + (1 - share) * high, share * low_rest + (1 - share) * high_rest
 

@@ -23,11 +23,9 @@ class TwoAgePencil(AgePencil):
     """
 
     def __init__(self, transfer: Transfer) -> None:
-        grid, groups, m = (
-            cast(TwoAgeGrid, transfer.grid),
-            transfer.grid.coupling.count,
-            len(transfer.slopes.densities),
-        )
+        grid = cast(TwoAgeGrid, transfer.grid)
+        groups = transfer.grid.coupling.count
+        m = len(transfer.slopes.densities)
         names, nodes = grid.convolved(transfer.slopes.densities), np.arange(groups * grid.mesh.size)
         paths, order = [grid.paths(name) for name in names.values()], grid.mesh.order
         self.along, self.entering, self.leaving = (

@@ -37,12 +37,10 @@ def pace_of(transfer: Transfer) -> float:
 
 def response_bound(transfer: Transfer, line: float) -> np.ndarray:
     """(groups, nodes, densities, unknowns)."""
-    grid, mesh, slopes, border = (
-        cast(TwoAgeGrid, transfer.grid),
-        transfer.mesh,
-        transfer.slopes,
-        transfer.border,
-    )
+    grid = cast(TwoAgeGrid, transfer.grid)
+    mesh = transfer.mesh
+    slopes = transfer.slopes
+    border = transfer.border
     march, jumps = Volterra(mesh, slopes.rates, line, grid.kernels(slopes.densities, line)), transfer.jumps
     m, basis = len(slopes.densities), np.abs(border.dense_basis)
 

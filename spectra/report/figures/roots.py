@@ -29,10 +29,8 @@ def draw(result: Summary, model: Model, ax: Axes | None) -> Axes:
     for state, name, look in style.states(result.equilibria):
         roots = np.array([z for x in state.roots for z in dict.fromkeys([x.value, x.value.conjugate()])])
         if discrete and state.kind == "disease-free" and np.abs(roots).max(initial=0) > _FAR_OUTSIDE:
-            name, roots = (
-                f"{name} (off the scale at {abs(roots[0]):.4g})",
-                roots[np.abs(roots) <= _FAR_OUTSIDE],
-            )
+            name = f"{name} (off the scale at {abs(roots[0]):.4g})"
+            roots = roots[np.abs(roots) <= _FAR_OUTSIDE]
         size = 6 if len(roots) < 30 else 3.5
         label = f"{name}: {state.stability}" + ", no root listed" * (not state.roots)
         ax.plot(roots.real, roots.imag, linestyle="none", markersize=size, label=label, zorder=3, **look)

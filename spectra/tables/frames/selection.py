@@ -79,10 +79,8 @@ def only_column(frame: Frame, columns: Sequence[int], option: str = "column") ->
         raise ModelError("it has no column of values")
     names = [frame.heading(column) for column in columns]
     if not all(names) or len(set(names)) < len(names):
-        choices, example = (
-            "columns " + ", ".join(str(column + 1) for column in columns[:12]),
-            str(columns[-1] + 1),
-        )
+        choices = "columns " + ", ".join(str(column + 1) for column in columns[:12])
+        example = str(columns[-1] + 1)
     else:
         choices, example = listing(names), f'"{names[0]}"'
     mend = f"pick one, as in column = {example}" if option == "column" else "name one more fully"

@@ -125,10 +125,8 @@ class NodalIntegrals:
         people = people_of(at(equations.weight), coupling)
         largest = np.abs(outer).max(axis=-1, keepdims=True, initial=_UNDERFLOW)
         squares = np.maximum(((outer / largest) ** 2).sum(axis=-1, keepdims=True), 1)
-        self.of_terms, self.to_terms = (
-            people * outer,
-            (outer / largest / largest / squares / people).swapaxes(-1, -2),
-        )
+        self.of_terms = people * outer
+        self.to_terms = (outer / largest / largest / squares / people).swapaxes(-1, -2)
 
 
 def people_of(weight: np.ndarray, coupling: Coupling) -> np.ndarray:

@@ -33,11 +33,9 @@ def march_in_time(
 ) -> Iterator[np.ndarray]:
     """The solution at the times, the first of which is 0, in blocks of (unknowns, some of the times)."""
     yield vector[:, None]
-    control, done, length = (
-        _Control(dynamics, steady, tolerance),
-        1,
-        1e-6 * min(times[-1], dynamics.grid.lifetime),
-    )
+    control = _Control(dynamics, steady, tolerance)
+    done = 1
+    length = 1e-6 * min(times[-1], dynamics.grid.lifetime)
     last = Step(-length, length, np.outer(vector, np.ones(len(NODES))), dynamics.vanishing)
     for _ in range(_MOST_STEPS):
         now = last.start + last.length

@@ -96,10 +96,8 @@ class _OnCohorts:
             self._each(np.kron(x, np.eye(m))) for x in (element.right[None], element.left[:, None])
         )
         segments = sparse.identity(len(self._lexis), format="csr")
-        gates, earlier = (
-            segments[self._cohorts.gates.segments],
-            sparse.diags(1.0 - self._lexis.is_first[1:], -1, segments.shape),
-        )
+        gates = segments[self._cohorts.gates.segments]
+        earlier = sparse.diags(1.0 - self._lexis.is_first[1:], -1, segments.shape)
         self._before = self._between_segments(earlier) @ self._leaving
         self.before_gates = self._between_segments(gates) @ self._before
         self.after_gates = self._entering @ self._between_segments(gates.T)
@@ -117,10 +115,8 @@ class _OnCohorts:
             )
         ageing = self._each(np.kron(grid.times.element.derivative, np.eye(m))) - self._entering @ inflow
         cores = grid.border.through_cores(np.eye(grid.border.size)[None])
-        read, one = (
-            self.blocks((grid.scale * ~grid.is_scalar)[..., None] * cores),
-            sparse.identity(self._sizes[1]),
-        )
+        read = self.blocks((grid.scale * ~grid.is_scalar)[..., None] * cores)
+        one = sparse.identity(self._sizes[1])
         moments = self._collect @ self.blocks(cohorts.outlet)
         return sparse.bmat(
             [[ageing - self.weak(cohorts.rates), None, None], [-moments, one, None], [None, -read, one]],

@@ -62,10 +62,8 @@ class Calendar:
 
         The cohort that passes a break in age at a break in time carries a kink to each later break in age.
         """
-        sources, ages = (
-            np.r_[self.breaks, [0.0] * self._jumps_at_new_year()],
-            phases(self.age_breaks, self.period),
-        )
+        sources = np.r_[self.breaks, [0.0] * self._jumps_at_new_year()]
+        ages = phases(self.age_breaks, self.period)
         for delays in ((ages[:, None] - ages).ravel(), ages):
             echoes = phases(np.r_[0, self.breaks, (sources[:, None] + delays).ravel()], self.period)[1:]
             if len(echoes) <= len(self.breaks) + _MOST_ECHOES:
