@@ -20,9 +20,8 @@ class Decay:
         values, inflow = np.zeros((*batch, len(times), order, 1 + times.size)), np.eye(1, 1 + times.size)
         for element in range(len(times)):
             values[..., element, :, :] = solved[..., element, :, :1] * inflow
-            values[..., element, :, 1 + element * order : 1 + (element + 1) * order] = solved[
-                ..., element, :, 1:
-            ]
+            own = slice(1 + element * order, 1 + (element + 1) * order)
+            values[..., element, :, own] = solved[..., element, :, 1:]
             inflow = times.element.right[None] @ values[..., element, :, :]
         values = values.reshape(*batch, times.size, 1 + times.size)
         self.read, self.within = values[..., 0], values[..., 1:]

@@ -22,9 +22,8 @@ _STDOUT, _STDERR = 1, 2
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(
-                errors="backslashreplace"
-            )  # a user's names may not fit the terminal's encoding
+            # A user's names may not fit the terminal's encoding.
+            stream.reconfigure(errors="backslashreplace")
     speaks = True
 
     def say(kind: str, message: object) -> None:

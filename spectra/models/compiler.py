@@ -238,9 +238,8 @@ def _mixed_terms(equations: Equations, groups: Groups) -> frozenset[str]:
         require_known(groups.mixes, list(equations.integrals), "groups.mixes: [integrals]")
         return frozenset().union(*(equations.integrals[name].unknowns for name in groups.mixes))
     inside = equations.used_by_new_infections(births=False)
-    for term in reversed(
-        equations.terms
-    ):  # what a lag delays has mixed already, and a point value never does
+    # What a lag delays has mixed already, and a point value never does.
+    for term in reversed(equations.terms):
         if term.name in inside and (term.delay or term.at):
             inside = inside - {term.name} | (term.integrand.unknowns & {x.name for x in equations.terms})
     if not inside or not inside <= equations.vanishing:

@@ -32,9 +32,8 @@ class Determinant:
         if not self._dense:
             # The pattern is the same at every point, so the ordering is found once, on the groups.
             links = abs(coupling.mixing) + abs(coupling.mixing.T)
-            order = splu(
-                (links + (1 + links.sum()) * sparse.identity(coupling.total)).tocsc(), "MMD_AT_PLUS_A"
-            ).perm_c
+            dominant = links + (1 + links.sum()) * sparse.identity(coupling.total)
+            order = splu(dominant.tocsc(), "MMD_AT_PLUS_A").perm_c
             place, diagonal = (order[:, None] * size + np.arange(size)).ravel(), np.arange(self._size)
             keys, self._entry = np.unique(
                 np.r_[place[columns], diagonal] * self._size + np.r_[place[rows], diagonal],

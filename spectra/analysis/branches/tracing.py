@@ -58,9 +58,8 @@ def passes_through(arc: Arc, place: float, state: State) -> bool:
         stops.insert(1, arc.where(lambda point: point.turn, *stops))
     elif (arc.start.parameter - place) * (arc.end.parameter - place) > 0:
         return False
-    elif (
-        rise := arc.end.parameter - arc.start.parameter
-    ):  # most arcs are nearly straight, which saves a search
+    elif rise := arc.end.parameter - arc.start.parameter:
+        # Most arcs are nearly straight, which saves a search.
         point = arc.at(arc.length * (place - arc.start.parameter) / rise, LOOSE)
         if abs(point.parameter - place) < 1e-3 and same_state(point.state, state, 2e-2):
             return True

@@ -96,9 +96,8 @@ def counted(scan: Scan, known: np.ndarray) -> list[complex]:
         sums = cauchy(points, 1)
         peak = int(np.argmax(sums.real))
         if distance * sums[peak].real > 0.3:
-            root = (
-                points[peak] + sums[peak] / cauchy(points[[peak]], 2)[0]
-            )  # exact for one root, however repeated
+            # This is exact for one root, however repeated.
+            root = points[peak] + sums[peak] / cauchy(points[[peak]], 2)[0]
             found.append(complex(max(root.real, scan.line), abs(root.imag) if peak else 0))
         distance *= 2
     return found

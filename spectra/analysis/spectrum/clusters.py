@@ -111,9 +111,8 @@ def _in_circle(
     zeros = polynomial.polyroots(series[:-2]).astype(complex)
     zeros = zeros[np.abs(zeros) < 0.8]
     zeros = zeros[np.lexsort((-zeros.imag, -zeros.real))][:count]
-    least = np.abs(polynomial.polyval(zeros[:, None, None] + _RADII[:, None] * _AROUND, series[:-2])).min(
-        axis=-1
-    )
+    circles = zeros[:, None, None] + _RADII[:, None] * _AROUND
+    least = np.abs(polynomial.polyval(circles, series[:-2])).min(axis=-1)
     errors = np.where(least > doubt, _RADII, np.inf).min(axis=1)
     # Zeros that share a circle are no better known than its diameter.
     shared = (np.abs(zeros[:, None] - zeros) < errors[:, None]).sum(axis=1) > 1

@@ -122,9 +122,8 @@ class _OnLine:
             if not height:  # at the real axis no branch is needed
                 return 0.0
             blocks = answers(np.array([height]))
-            return follow(
-                lambda s: determinant.of_mixing(np.sqrt(s)[:, None, None, None] * blocks), _SHARES
-            ).turned
+            path = follow(lambda s: determinant.of_mixing(np.sqrt(s)[:, None, None, None] * blocks), _SHARES)
+            return path.turned
 
         walks, added = [], 0.0
         for ends in _stretches(heights, may_reach_one(heights, self.radii(heights)), _SHORT_GAP * spacing):

@@ -25,9 +25,8 @@ def has_continuum(parameters: Parameters) -> bool:
 
 
 def _acts_before_last_birth(rate: str, parameters: Parameters) -> bool:
-    ages = Coefficient(
-        parameters.formula(f"population * fertility * {rate}"), "a", parameters.max_age
-    ).samples()
+    together = parameters.formula(f"population * fertility * {rate}")
+    ages = Coefficient(together, "a", parameters.max_age).samples()
     at = Evaluator(a=ages)
     last = np.flatnonzero(at(parameters.formula("population * fertility"))[0] > 0).max(initial=0)
     return bool((at(parameters[rate])[0, : last + 1] > 0).any())

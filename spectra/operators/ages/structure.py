@@ -109,9 +109,8 @@ class Ages(Grid):
             guess = AgeState.of(self, border, free.densities + everyone * self.is_infected)
             border = np.where(self.vanishing & ~self.is_scalar, self.produced(guess), border)
             for k, name in scalars:
-                change, slope = guess.ageless(
-                    [equations.scalars[name], equations.jacobians[1].get((k, k), ZERO)]
-                ).T
+                own = equations.jacobians[1].get((k, k), ZERO)
+                change, slope = guess.ageless([equations.scalars[name], own]).T
                 border[:, self.unknowns_of([name])] -= np.where(slope < 0, change / slope, 0)[:, None]
         return self.state(border, free)
 

@@ -31,10 +31,8 @@ class JoinedEnvelope:
         self.poles = self._whole.poles
 
     def __call__(self, heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        both = by_group(self._coupling, lambda w: np.concatenate(self._whole(w), axis=-1), self._work)(
-            heights
-        )
-        smooth, rest = np.split(both, 2, axis=-1)
+        both = by_group(self._coupling, lambda w: np.concatenate(self._whole(w), axis=-1), self._work)
+        smooth, rest = np.split(both(heights), 2, axis=-1)
         return smooth, rest.real
 
     def smooth(self, heights: np.ndarray) -> np.ndarray:

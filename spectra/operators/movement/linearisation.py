@@ -72,8 +72,11 @@ class MovingLinearisation(AgeLinearisation):
         is_fed, is_read = coupling.ranks.max(
             np.array([slopes.inlet.any() or slopes.birth.any() or slopes.kick.any(), slopes.outlet.any()])
         )
-        without_densities = Transfer(self.grid, self.state, self.mesh, self.border, slopes.only(np.arange(0)))
-        local = without_densities.characteristic(shift)
+        # Without densities no group needs rows of its own for them.
+        none = slopes.only(np.arange(0))
+        shared = {x: getattr(none, x)[:1] for x in ("rates", "jump", "outlet", "inlet", "birth", "kick")}
+        ageless = Transfer(self.grid, self.state, self.mesh, self.border, replace(none, **shared))
+        local = ageless.characteristic(shift)
         moves = moves_of_fields(self.grid)[:, self.border.field_of_unknown] * self.is_scalar
         return MatrixFreeCharacteristic(
             **vars(local), moves=moves, transported=Marched(self, shift) if is_fed and is_read else None

@@ -50,9 +50,8 @@ class MovingAges(Ages):
     def residual(self, state: AgeState) -> np.ndarray:
         residual = super().residual(state)
         if self.equations.scalars:
-            leaving = (moves_of_fields(self)[:, self.border.field_of_unknown] * state.border)[
-                :, self.is_scalar
-            ]
+            moves = moves_of_fields(self)[:, self.border.field_of_unknown]
+            leaving = (moves * state.border)[:, self.is_scalar]
             residual[:, self.is_scalar] -= moved(self.coupling, self.coupling.spread(leaving))
         return residual
 

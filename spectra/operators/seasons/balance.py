@@ -53,12 +53,9 @@ class SeasonBalance:
         grid, place = self._grid, state.ageless
         present = grid.border.by_node(state.border)[:, rows]
         gains, losses = (place(side).swapaxes(1, 2) for side in self._sides)
-        every = range(len(grid.equations.fields))
+        by_fields = (place.slopes([(1.0, x)], range(len(grid.equations.fields))) for x in self._slopes)
         by_gain, by_loss = (
-            (place.slopes([(1.0, x)], every)[..., : len(rows), :] @ grid.border.ages.at_birth).transpose(
-                0, 2, 3, 1
-            )
-            for x in self._slopes
+            np.moveaxis(x[..., : len(rows), :] @ grid.border.ages.at_birth, 1, -1) for x in by_fields
         )
         own, inverse = np.eye(grid.border.ages.size)[rows, :, None], np.where(present != 0, 1 / present, 0)
         per_head = np.where(present != 0, losses * inverse, (by_loss * own).sum(axis=2))

@@ -145,9 +145,8 @@ class Seasons(SeasonGrid):
         """People over births, where the mean season has such a thing."""
         if self.calendar.mean.life_expectancy(mean_state(free)) is None:
             return None
-        births = free.ageless(self.equations.births.values()).sum(axis=-1) * self.at_times(
-            self.equations.weight
-        )
+        weight = self.at_times(self.equations.weight)
+        births = free.ageless(self.equations.births.values()).sum(axis=-1) * weight
         born = self.coupling.mean(births @ self.times.weights.ravel()) / self.times.end
         alive = self.coupling.mean(free.people(self.equations.densities))
         return float(alive / born) if 0 < born < np.inf else None

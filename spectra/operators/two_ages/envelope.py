@@ -112,9 +112,8 @@ class TwoAgeEnvelope(AgeEnvelope):
         factors[..., self._convolved] = gains
         diagonal[..., self._transported] = (shifts[:, None] + self._damping)[:, None, :, None, None]
         matrices = diagonal * np.eye(m) - factors * self._rates
-        return np.linalg.solve(matrices.swapaxes(-1, -2), (factors * self._outlet).swapaxes(-1, -2)).swapaxes(
-            -1, -2
-        )
+        columns = np.linalg.solve(matrices.swapaxes(-1, -2), (factors * self._outlet).swapaxes(-1, -2))
+        return columns.swapaxes(-1, -2)
 
     @cached_property
     def _responses(self) -> np.ndarray | None:

@@ -130,9 +130,8 @@ class TwoAgeLinearisation(AgeLinearisation):
             solved = march.solve(turned(inlet, turns), turned(self.inflow, at_edges[0]), jumps)
             solved = np.ascontiguousarray(solved).view(complex).reshape(*solved.shape[:-1], -1, len(heights))
             flat = len(solved), outlet.shape[-1], -1
-            found = (outlet @ (solved * turns.conj()[:, :, None, None]).reshape(flat).view(float)).view(
-                complex
-            )
+            turned_back = (solved * turns.conj()[:, :, None, None]).reshape(flat)
+            found = (outlet @ turned_back.view(float)).view(complex)
             found = found.reshape(*found.shape[:2], -1, len(heights))
             for field, element in self.grid.points.items():  # the march is most accurate at an element's end
                 part = self.border.parts[field]

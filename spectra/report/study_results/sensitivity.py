@@ -107,9 +107,8 @@ class SensitivityResult(Sensitivities, Reported):
             return "none", ""
         if abs(slope.real) <= abs(error):
             return "0", "0"
-        return numbers.digits(
-            slope.real, abs(error), 6
-        ), "" if elasticity is None else f"{elasticity.real:.4g}"
+        shown = "" if elasticity is None else f"{elasticity.real:.4g}"
+        return numbers.digits(slope.real, abs(error), 6), shown
 
     def _where_it_matters(self) -> list[str]:
         said = []

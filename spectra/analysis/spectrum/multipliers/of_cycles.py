@@ -126,9 +126,8 @@ def _without_loops(state: State, block: Block, radius: float) -> tuple[State, Pe
             return state, linearisation
         # The gain falls with the first or the second power of the elements' length.
         factor = float(np.clip(np.nan_to_num((0.8 * _NO_LOOP / gain) ** 0.6), 0.25, 0.8))
-        state = resettled(
-            cast(PeriodicStructure, state.structure).with_shorter_elements(factor), state, block
-        ).state
+        shorter = cast(PeriodicStructure, state.structure).with_shorter_elements(factor)
+        state = resettled(shorter, state, block).state
     raise TooLarge("the model's fastest swings need more nodes in time than there is room for.")
 
 

@@ -33,7 +33,7 @@ _WORTH_MERGING = 20_000  # nodes times unknowns of the border, in all groups
 
 
 class AgeEnvelope:
-    """With n cells, m densities and k unknowns of the border. The first axis is for groups.
+    """With n cells, m densities, f fields and k unknowns of the border. The first axis is for groups.
 
     A cell is a node, or a whole element in a large model whose rates only change between elements.
     """
@@ -49,14 +49,12 @@ class AgeEnvelope:
         weights, basis = transfer.mesh.weights.reshape(self._shape), border.dense_basis[:: self._shape[1]]
         self._widths, self._basis = weights.sum(axis=1), basis[:, None]
         self._rates = self._by_cell(slopes.rates)[:, :, 0]  # (n, m, m)
-        self._outlet = (
-            self._by_cell(slopes.outlet)[:, :, 0] * ~transfer.grid.is_point[:, None]
-        )  # (n, fields, m)
+        self._outlet = self._by_cell(slopes.outlet)[:, :, 0] * ~transfer.grid.is_point[:, None]  # (n, f, m)
         self._kernel = border.through_cores(basis.T[None])  # (k, n)
         inlet, direct = (
             np.einsum("gnpkf,np->gnkf", self._by_cell(x), weights) for x in (slopes.inlet, slopes.direct)
         )
-        self._direct = direct[..., field] * self._basis if direct.any() else None  # (n, fields, k)
+        self._direct = direct[..., field] * self._basis if direct.any() else None  # (n, f, k)
         first_cell = np.arange(len(basis))[:, None, None] == 0
         self._sources = inlet[..., field] * self._basis + first_cell * transfer.inflow[:, None]  # (n, m, k)
         self._jumps = jumps = transfer.jumps and replace(

@@ -70,9 +70,8 @@ def seeing(trees: list[Expr], variable: str, mesh: Mesh, groups: Groups, toleran
 
     ranges = []
     for tree in trees:
-        near, nearer = np.abs(values(tree, end * np.array([[1e-9, 1 - 1e-9], [1e-13, 1 - 1e-13]]))).max(
-            axis=0
-        )
+        ends = end * np.array([[1e-9, 1 - 1e-9], [1e-13, 1 - 1e-13]])
+        near, nearer = np.abs(values(tree, ends)).max(axis=0)
         stop = np.where(nearer > 1.2 * near, [mesh.widths[0] / 8, mesh.widths[-1] / 8], 0)
         ranges.append((stop[0], end - stop[1]))
     marks = np.concatenate([landmarks_in(tree, end) for tree in trees])

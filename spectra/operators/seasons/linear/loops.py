@@ -149,9 +149,8 @@ class _OnCohorts:
         return sparse.block_diag([local, none[:, :0] if more is None else more], "csr")
 
     def by_unknowns(self, by_densities: sparse.spmatrix, by_force: sparse.spmatrix) -> sparse.csr_matrix:
-        return (
-            by_densities @ sparse.eye(self._sizes[0], self.force.shape[1]) + by_force @ self.force
-        ).tocsr()
+        to_densities = sparse.eye(self._sizes[0], self.force.shape[1])
+        return (by_densities @ to_densities + by_force @ self.force).tocsr()
 
     @cached_property
     def force(self) -> sparse.csr_matrix:

@@ -121,8 +121,7 @@ class _Bound:
     def _slope(self, values: np.ndarray) -> np.ndarray:
         """Along the cohorts, of (groups, segments, order, ., .)."""
         reference, widths = self._grid.times.element, self._grid.lexis.widths
-        derivative = (reference.derivative - np.outer(reference.left, reference.left)) / reference.weights[
-            :, None
-        ]
+        weak = reference.derivative - np.outer(reference.left, reference.left)
+        derivative = weak / reference.weights[:, None]
         flat = (values - values[:, :, :1]).reshape(*values.shape[:3], values.shape[3] * values.shape[4])
         return (derivative @ flat / widths[:, None, None]).reshape(values.shape)
