@@ -22,6 +22,11 @@ def require(*modules, program=None):
         (pytest.fail if strict else pytest.skip)(f"not installed: {', '.join(missing)}")
 
 
+def pytest_collection_modifyitems(items):
+    """The slow ones first, so that no worker is left alone with a long test at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("mpi"):
         require("petsc4py", "slepc4py", "mpi4py", program="mpiexec")
