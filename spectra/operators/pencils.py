@@ -73,10 +73,14 @@ class Bordered(ABC):
 
     def in_all_columns(self, by_local: sparse.spmatrix, by_force: sparse.spmatrix) -> sparse.csr_matrix:
         """by_local x + by_force force. Ranks follow one another, each with its local part first."""
-        own = self.coupling.ranks.diagonal(np.ones(len(self.mass)))
-        to_border = sparse.vstack(self.coupling.ranks.gather(own[self.local_size :]), "csr")
-        force = by_force @ self.coupling.matrix(self.mixed) @ to_border
-        return (by_local @ own[: self.local_size] + force).tocsr()
+        ranks, n = self.coupling.ranks, self.local_size
+        starts = ranks.starts(len(self.mass))
+        ends = zip(starts[:-1] + ranks.gather(n), starts[1:], strict=True)
+        places = np.concatenate([np.arange(first, end) for first, end in ends])
+        entries = np.ones(len(places)), places, np.arange(len(places) + 1)
+        to_border = sparse.csr_matrix(entries, (len(places), starts[-1]))
+        own = sparse.eye(n, starts[-1], starts[ranks.rank], format="csr")
+        return (by_local @ own + by_force @ self.coupling.matrix(self.mixed) @ to_border).tocsr()
 
     def mix(self, border: np.ndarray, transposed: bool = False) -> np.ndarray:
         return self.coupling.mix(border.reshape(self.coupling.count, -1), self.mixed, transposed).ravel()
