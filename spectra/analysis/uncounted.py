@@ -12,8 +12,7 @@ _SAME = 1e-3  # relative: an eigenvalue that moves more on a finer mesh is the m
 
 def further_roots(state: State, frequency: float) -> np.ndarray:
     """One of each conjugate pair."""
-    structure = state.structure
-    finer, pencil = resettled(structure.finer(), state).state, structure.linearise(state).reduced().pencil
+    finer, pencil = resettled(state.structure.finer(), state).state, state.linearised().reduced().pencil
     shifts = _SHIFTS_IF_LARGE if pencil.coupling.ranks.sum(len(pencil.mass)) > _LARGE else _SHIFTS
     found, again = (finder_for(x).sketch(x, frequency, shifts) for x in (state, finer))
     sizes = _SAME * np.abs(found)

@@ -175,8 +175,8 @@ class Equations:
 
     def weighted(self, weights: Mapping[str | None, float] | None = None) -> list[WeightedSum]:
         """The Jacobians along the ages, without age and at each jump, with a factor on each route's part."""
-        by_route = [{route: pair[k] for route, pair in self.jacobians_by_route.items()} for k in (0, 1)]
-        split = [{None: x} for x in self.jacobians] if weights is None else by_route
+        by_route = {None: self.jacobians} if weights is None else self.jacobians_by_route
+        split = [{route: pair[k] for route, pair in by_route.items()} for k in (0, 1)]
         return [
             [((weights or {}).get(route, 1.0), x) for route, x in parts.items()]
             for parts in split + self.jump_jacobians

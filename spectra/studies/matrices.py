@@ -91,7 +91,7 @@ class Operators:
 
         def linearised() -> Linearisation:
             """The mesh was fitted to the roots. A lambda far from them gets one of its own."""
-            return steady().structure.linearise(steady(), _block(steady())).resolving(shift)
+            return steady().linearised(_block(steady())).resolving(shift)
 
         if basis == "ages":
             return self._factored(lambda: linearised().force_loop(shift))

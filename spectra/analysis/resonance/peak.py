@@ -120,7 +120,7 @@ def _frequencies(state: State) -> np.ndarray:
     structure = state.structure
     low, high = _SLOWEST / structure.lifetime, structure.region.fastest
     if np.isinf(high):
-        losses = structure.linearise(state).characteristic(0.0).divisor[:, structure.is_scalar]
+        losses = state.linearised().characteristic(0.0).divisor[:, structure.is_scalar]
         rates = np.r_[
             np.median(structure.shapes(state).rates, axis=0), losses.ravel(), 1 / structure.lifetime
         ]

@@ -58,7 +58,7 @@ class Response:
                 for _ in range(2):  # one pass of Gram and Schmidt leaves too much
                     overlaps = ranks.sum(basis[:size] @ image.conj()).conj()
                     image = image - overlaps @ basis[:size]
-                    hessenberg[:size, size - 1] = hessenberg[:size, size - 1] + overlaps
+                    hessenberg[:size, size - 1] += overlaps
                 rest = np.sqrt(ranks.sum(np.vdot(image, image).real))
                 if exact := not rest > _EXHAUSTED * np.abs(hessenberg[:, size - 1]).max():
                     break

@@ -38,12 +38,13 @@ def cluster_at(
     linearisation: Linearisation, centre: complex, radius: float, count: int, noise: float
 ) -> Cluster:
     """The `count` rightmost roots in a circle, which grows if it must. `noise` is the relative error of V."""
-    found = [_as_one_root(linearisation, centre, radius, count, noise)]
-    if found[0] is None or found[0].errors.max() > _TIGHT * radius:
-        found.append(_told_apart(linearisation, centre, radius, count, noise))
-    if not any(found):
+    as_one = _as_one_root(linearisation, centre, radius, count, noise)
+    if as_one and as_one.errors.max() <= _TIGHT * radius:
+        return as_one
+    found = [x for x in (as_one, _told_apart(linearisation, centre, radius, count, noise)) if x]
+    if not found:
         raise ConvergenceError("a repeated root was lost on a finer mesh. Try a larger --tol.")
-    return min(filter(None, found), key=lambda x: x.errors.max())
+    return min(found, key=lambda x: x.errors.max())
 
 
 def _told_apart(

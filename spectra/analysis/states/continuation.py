@@ -74,7 +74,7 @@ def correct(family: Family, base: Point, length: float, tolerance: float) -> Poi
         if np.isinf(ranks.largest(residual)):
             return None
         slope = family.slope(state, residual, parameter)
-        with structure.linearise(state).characteristic(0.0).inverse() as solve:
+        with state.linearised().characteristic(0.0).inverse() as solve:
             awake = movable(structure, border, residual)
             step, along = -solve(residual * awake) * awake, -solve(slope * awake) * awake
         across = ranks.dot(normal, along) + base.turn

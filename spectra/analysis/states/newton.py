@@ -37,7 +37,7 @@ def settle(state: State, block: Block = "observed", most: int = 40, last_step: f
         free = movable(structure, border, residual)
         if not free.any():
             return Steady(state, structure.rounding)
-        operator = structure.linearise(state, block).characteristic(0.0).only(free)
+        operator = state.linearised(block).characteristic(0.0).only(free)
         with operator.inverse() as solve:
             step = -solve(residual) * free
             sizes = sizes_of(structure, np.where(largest_in_field(structure, border) > 0, border, step))

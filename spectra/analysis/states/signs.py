@@ -27,7 +27,7 @@ def invasion_radius(state: State, block: Block) -> float:
     if not structure.coupling.ranks.any(absent.any()):
         return 0.0
     try:
-        found = perron(structure.linearise(state, block).characteristic(0.0).only(absent))
+        found = perron(state.linearised(block).characteristic(0.0).only(absent))
     except ConvergenceError:
         return np.nan
     return found.radius if found.error < 0.1 else np.nan

@@ -106,7 +106,7 @@ class Continuous(ABC, Generic[Own]):
         return is_fed & (~self.is_infected | nonzero[self.vanishing].any())
 
     def largest_marched_together(self, values: np.ndarray) -> np.ndarray:
-        """The largest among the groups that one march couples. Here each group is on its own."""
+        """The largest among the groups or ranks that one march spans. Here each group is on its own."""
         return values
 
     def state(self, border: np.ndarray, near: Own | None = None) -> Own:
@@ -117,7 +117,7 @@ class Continuous(ABC, Generic[Own]):
         return self.steady(zeros, zeros, near)
 
     def adopt(self, other: Own) -> Own:
-        """Only movement communicates."""
+        """Ranks communicate only where one march spans them, as with movement or shared cohorts."""
         if other.grid is self:
             return other
         border, force = (self.border.adopt(other.grid.border, x) for x in (other.border, other.force))

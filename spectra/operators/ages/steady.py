@@ -36,8 +36,10 @@ def by_newton(state: Own, guess: Callable[[], np.ndarray], march: March[Own]) ->
     """From a state without densities, in one step where the changes are linear in u. NaN if it fails."""
     grid, present = state.grid, state.grid.present(state.force)
     classes = np.flatnonzero(present).tolist()
-    if grid.equations.is_linear_in_densities or not classes:
-        return _newton_step(state, classes, march) if classes else state
+    if not classes:
+        return state
+    if grid.equations.is_linear_in_densities:
+        return _newton_step(state, classes, march)
     state = replace(state, densities=guess() * present)
     for _ in range(_MOST_STEPS):
         state, earlier = _newton_step(state, classes, march), state

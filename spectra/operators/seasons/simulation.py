@@ -54,7 +54,7 @@ class SeasonalDynamics(Dynamics):
         if not self._seasonal:
             return super().jacobian(vector, time)
         plain = super().jacobian(vector, time).tocoo()
-        (rows, columns, values) = self._changes_of_kernels(np.array([time]))
+        rows, columns, values = self._changes_of_kernels(np.array([time]))
         places = np.r_[plain.row, rows], np.r_[plain.col, columns]
         return sparse.csc_matrix((np.r_[plain.data, values[:, 0]], places), plain.shape)
 

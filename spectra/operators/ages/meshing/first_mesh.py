@@ -68,9 +68,9 @@ def seeing(trees: list[Expr], variable: str, mesh: Mesh, groups: Groups, toleran
     def values(tree: Expr, ages: np.ndarray) -> np.ndarray:
         return Evaluator(groups, **{variable: ages})(tree)
 
+    ends = end * np.array([[1e-9, 1 - 1e-9], [1e-13, 1 - 1e-13]])
     ranges = []
     for tree in trees:
-        ends = end * np.array([[1e-9, 1 - 1e-9], [1e-13, 1 - 1e-13]])
         near, nearer = np.abs(values(tree, ends)).max(axis=0)
         stop = np.where(nearer > 1.2 * near, [mesh.widths[0] / 8, mesh.widths[-1] / 8], 0)
         ranges.append((stop[0], end - stop[1]))

@@ -27,11 +27,8 @@ Matrices = tuple[sparse.csr_matrix, sparse.csr_matrix, sparse.csr_matrix, np.nda
 class SeasonPencil(Bordered):
     def __init__(self, transfer: Transfer) -> None:
         self._transfer, self._grid = transfer, transfer.grid
-        self.coupling, self.mixed, self._scalars = (
-            self._grid.coupling,
-            self._grid.mixed,
-            transfer.scalars(0.0),
-        )
+        self.coupling, self.mixed = self._grid.coupling, self._grid.mixed
+        self._scalars = transfer.scalars(0.0)
         *each, lumped = zip(*(self._of_group(g) for g in range(self.coupling.count)), strict=True)
         self.within, self.fed, self.read = (
             x[0] if len(x) == 1 else sparse.block_diag(x, "csr") for x in each
